@@ -3,15 +3,16 @@
 import csv
 import os
 import time
+import uuid
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import Executor, as_completed
+from concurrent.futures import Executor, Future, as_completed
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from .checks import Array, brief, positive_number
 from .resources import progress
@@ -20,8 +21,28 @@ Row = dict[str, Any]
 _NOT_RUN = "not run"
 
 
-def _as_text(value: Any) -> Any:
-    """Keep a spreadsheet from running text as a formula."""
+class UnknownColumnError(KeyError, ValueError):
+    """A name that no row has: a missing key, and bad input like any other."""
+
+    __str__ = ValueError.__str__  # a KeyError would put the message in quotes
+
+
+def _in_full(value: Any) -> Any:
+    """Arrays as lists, at any depth. Printed as they are, they lose entries and digits."""
+    if sparse.issparse(value):
+        value = value.toarray()
+    if hasattr(value, "__array__"):
+        value = np.asanyarray(value).tolist()
+    if isinstance(value, Mapping):
+        return {key: _in_full(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return (list if isinstance(value, list) else tuple)(map(_in_full, value))
+    return value
+
+
+def _as_field(value: Any) -> Any:
+    """A value for the CSV file: whole, and never text that a spreadsheet would run as a formula."""
+    value = _in_full(value)
     risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{value}" if risky else value
 
@@ -42,9 +63,18 @@ class ScanResult:
 
     rows: list[Row]
     _points: list[Mapping[str, Any]]
+    _whole: "ScanResult | None" = None  # the scan that `where` took these rows from
+
+    def _check_column(self, column: str) -> None:
+        """Refuse a name that no row has. Until a point succeeds, the results' names are open."""
+        rows = (self if self._whole is None else self._whole).rows
+        if not any(column in row for row in rows) and any(not row["error"] for row in rows):
+            names = ", ".join(map(repr, dict.fromkeys(key for row in rows for key in row)))
+            raise UnknownColumnError(f"the scan has no column {brief(column)}; use one of {names}")
 
     def __getitem__(self, column: str) -> Array:
         """A column, with NaN for the points that have no such result."""
+        self._check_column(column)
         shapes = {np.shape(row[column]) for row in self.rows if column in row}
         if len(shapes) > 1:
             raise ValueError(
@@ -59,20 +89,23 @@ class ScanResult:
 
     def where(self, **parameters: Any) -> "ScanResult":
         """The rows that have these values; `error=""` selects those that succeeded."""
+        for column in parameters:
+            self._check_column(column)
         kept = [
             index
             for index, row in enumerate(self.rows)
             if all(_equal(row.get(key), value) for key, value in parameters.items())
         ]
-        return ScanResult([self.rows[i] for i in kept], [self._points[i] for i in kept])
+        whole = self if self._whole is None else self._whole
+        return ScanResult([self.rows[i] for i in kept], [self._points[i] for i in kept], whole)
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write the rows with a header line."""
         columns = [*dict.fromkeys(k for row in self.rows for k in row if k != "error"), "error"]
         with Path(path).open("w", newline="", encoding="utf-8") as file:
             writer = csv.writer(file)
-            writer.writerow(map(_as_text, columns))
-            writer.writerows([_as_text(row.get(key, "")) for key in columns] for row in self.rows)
+            writer.writerow(map(_as_field, columns))
+            writer.writerows([_as_field(row.get(key, "")) for key in columns] for row in self.rows)
 
     def __repr__(self) -> str:
         done, waiting = len(self.where(error="")), len(self.where(error=_NOT_RUN))
@@ -88,8 +121,40 @@ def _outcome(compute: Callable[[], Mapping[str, Any]]) -> Row:
         return {"error": str(error) or type(error).__name__}
 
 
-def _call(function: Callable[..., Mapping[str, Any]], point: Row) -> Mapping[str, Any]:
-    return function(**point)  # submit() itself would claim some keywords under Dask
+class _Call:
+    """One call of the function, closed to the executor and unlike any other.
+
+    Dask claims some keywords of `submit`, looks for tasks inside the arguments, and by default
+    runs equal calls only once. But a function may draw random numbers, or read a file.
+    """
+
+    def __init__(self, function: Callable[..., Mapping[str, Any]], point: Mapping[str, Any]):
+        self._function, self._point, self._identity = function, dict(point), uuid.uuid4().hex
+
+    def __call__(self) -> Mapping[str, Any]:
+        return self._function(**self._point)
+
+    def __dask_tokenize__(self) -> str:
+        return self._identity
+
+
+def _reuse(earlier: ScanResult, points: list[Row], rows: list[Row]) -> None:
+    """Put each finished row in the place of one equal point: its own place, if that fits."""
+    spare = {index for index, row in enumerate(earlier.rows) if not row["error"]}
+    for in_place in (True, False):
+        for index, point in enumerate(points):
+            if rows[index]["error"]:
+                choices = spare & {index} if in_place else sorted(spare)
+                match = next((i for i in choices if _equal(earlier._points[i], point)), None)
+                if match is not None:
+                    spare.remove(match)
+                    rows[index] = dict(earlier.rows[match])
+
+
+def _collect(future: Future[Any], row: Row) -> None:
+    """Enter a finished call's outcome. One that was cancelled has not run."""
+    if not future.cancelled():
+        row |= _outcome(future.result)
 
 
 def scan(
@@ -123,10 +188,7 @@ def scan(
     )
     rows = [{**point, "error": _NOT_RUN} for point in given]
     if resume is not None:
-        done = resume.where(error="")
-        for index, point in enumerate(given):
-            earlier = zip(done._points, done.rows, strict=True)
-            rows[index] = next((dict(r) for p, r in earlier if _equal(p, point)), rows[index])
+        _reuse(resume, given, rows)
     todo = [index for index, row in enumerate(rows) if row["error"]]
     futures = {}
     try:
@@ -134,13 +196,13 @@ def scan(
             for index in progress(todo, "scan"):
                 if time.monotonic() > deadline:
                     break
-                rows[index] |= _outcome(partial(function, **given[index]))
+                rows[index] |= _outcome(_Call(function, given[index]))
         else:
             for index in todo:
-                futures[executor.submit(_call, function, dict(given[index]))] = index
+                futures[executor.submit(_Call(function, given[index]))] = index
             finished = as_completed(futures, seconds and max(0, deadline - time.monotonic()))
             for future in progress(finished, "scan", len(futures)):
-                rows[futures[future]] |= _outcome(future.result)
+                _collect(future, rows[futures[future]])
     except TimeoutError:
         pass
     except KeyboardInterrupt:
@@ -152,5 +214,5 @@ def scan(
                 and future.done()
                 and not isinstance(future.exception(), KeyboardInterrupt)
             ):
-                rows[index] |= _outcome(future.result)
+                _collect(future, rows[index])
     return ScanResult(rows, [dict(point) for point in given])
