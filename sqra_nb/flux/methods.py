@@ -51,6 +51,14 @@ def parse_diffusion(grid: Grid, diffusion: Any) -> Diffusion:
     return cell_values(grid, diffusion, "diffusion")
 
 
+def in_series(one: Array, other: Array) -> Array:
+    """D across the face between two cells: the resistances from each centre to the face add up.
+
+    On every grid a face lies midway between the centres, so the two halves weigh the same.
+    """
+    return 2 / (1 / one + 1 / other)
+
+
 def _check_grid(grid: Grid, method: str, diffusion: Diffusion) -> None:
     this = f"this is a {grid.ndim}-D {type(grid).__name__}"
     rectangular = isinstance(grid, RectangularGrid)
@@ -117,7 +125,7 @@ def networks(
                 "every cell of the model, so correct it or exclude the cell"
             )
         mean = float(diffusion[needed].mean())
-        on_faces = np.where(needed, diffusion, mean)[grid.faces.cells].mean(axis=1)
+        on_faces = in_series(*np.where(needed, diffusion, mean)[grid.faces.cells.T])
     elif isinstance(grid, RectangularGrid) and name in ("exact", "rectangular"):
         return [
             Network.from_faces(axis.faces, value / axis.gaps, axis.widths)

@@ -151,9 +151,25 @@ def test_diffusion_per_axis_in_a_flat_box():
     assert_allclose(model.spectrum().eigenvalues / -(np.pi**2), [0, 1, 1.5, 2.5], rtol=1e-4)
 
 
-def test_diffusion_per_cell_is_averaged_onto_faces():
+def test_resistances_add_across_a_face():
     model = sq.Model(sq.RectangularGrid((0, 3), 3), 0, kT=1, diffusion=np.array([1, 3, 7]))
-    assert_allclose(model.rate_matrix.toarray(), [[-2, 2, 0], [2, -7, 5], [0, 5, -5]])
+    assert_allclose(model.rate_matrix.toarray(), [[-1.5, 1.5, 0], [1.5, -5.7, 4.2], [0, 4.2, -4.2]])
+
+
+@pytest.mark.parametrize("bins", [10, 20, 40, 100])
+def test_a_thin_layer_of_low_diffusion(bins):
+    """From the first centre to the first one past 9, the time is ∫ z/D: about 4540."""
+    grid = sq.RectangularGrid((0, 10), bins)
+    model = sq.Model(grid, 0, kT=1, diffusion=lambda z: np.where((z > 4) & (z < 5), 1e-3, 1))
+    assert sq.first_passage_times(model, lambda z: z > 9)[0] == pytest.approx(4540, rel=1e-3)
+
+
+def test_resistances_add_on_uneven_bins():
+    """The faces are at 0.5, 2.5 and 4.5; between the outer centres ∫ dz/D = 0.5 + 200 + 1 + 0.1."""
+    grid = sq.RectangularGrid.from_centers([[0, 1, 4, 5]])
+    model = sq.Model(grid, 0, kT=1, diffusion=np.array([1, 0.01, 2, 5]))
+    inflow = model.stationary[:-1] * model.rate_matrix.diagonal(1)
+    assert (1 / inflow).sum() == pytest.approx(6 * 201.6)
 
 
 def test_harmonic_well():

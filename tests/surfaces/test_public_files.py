@@ -109,6 +109,6 @@ def test_membrane_with_its_diffusion_profile():
         for kind in "FD"
     )
     u = u / 0.596161
-    resistance = np.exp((u[1:] + u[:-1]) / 2) / ((diffusion[1:] + diffusion[:-1]) / 2)
+    resistance = np.exp((u[1:] + u[:-1]) / 2) * (1 / diffusion[1:] + 1 / diffusion[:-1]) / 2
     expected = 2**2 * resistance @ np.cumsum(np.exp(-u))[:-1]
     assert sq.first_passage_times(model, lambda z: z > 31)[0] == pytest.approx(expected, rel=1e-5)
