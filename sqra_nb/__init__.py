@@ -9,7 +9,7 @@ from .kinetics import committor, first_passage_times, metastable_sets, propagate
 from .model import Model
 from .potentials import SeparablePotential
 from .scans import scan
-from .surfaces import read_surface
+from .surfaces import Surface, read_surface
 
 __version__ = "0.1.0"
 
@@ -20,6 +20,7 @@ __all__ = [
     "Model",
     "RectangularGrid",
     "SeparablePotential",
+    "Surface",
     "VoronoiGrid",
     "committor",
     "converge",

@@ -35,6 +35,11 @@ def brief(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
+def percent(share: float) -> str:
+    """Two digits of a share, and no exponent for a large one."""
+    return f"{100 * share:.2g} %" if share < 0.1 else f"{100 * share:,.0f} %"
+
+
 def as_floats(value: object, name: str, masked: float = np.nan) -> Array:
     """Convert to an array of real numbers, with `masked` for the masked entries of NumPy."""
     try:

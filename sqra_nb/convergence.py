@@ -1,7 +1,8 @@
 """Eigenvalues of the continuum, by refining the grid and extrapolating."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -10,20 +11,23 @@ from numpy.typing import ArrayLike
 
 from .checks import Array, DiscretizationError, positive_number, warn_accuracy, whole_number
 from .grids import RectangularGrid
-from .grids.base import parse_bounds
-from .model import QuietModel
+from .grids.base import parse_bounds, parse_periodic
+from .model import Model, QuietModel
 from .potentials import SeparablePotential
 from .resources import progress
 from .spectrum import Eigenvalues
+from .surfaces.surface import Surface, thermal_energy
 
 _ORDER = 4  # grids in one extrapolation: it removes the terms in h², h⁴ and h⁶
 _GUARDS = 2  # further modes that are followed, because modes can swap places as h shrinks
+_FUNCTION_RTOL = 1e-6
+_TABLE_RTOL = 1e-2  # as much as an error of 0.01 kT in the table does to a rate
 
 
 class Convergence(Eigenvalues):
     """Eigenvalues extrapolated to h → 0. `errors` estimates the grid's and the solver's share."""
 
-    def __init__(self, eigenvalues: Array, errors: Array, bins: list[int], converged: bool) -> None:
+    def __init__(self, eigenvalues: Array, errors: Array, bins: list[Any], converged: bool) -> None:
         super().__init__(eigenvalues, errors)
         self.bins = bins  # per axis, of each grid that was solved
         self.converged = converged
@@ -69,38 +73,24 @@ def _unrelated(most: int) -> int:
     return next(n for n in choices if n % 3 and n & (n - 1))
 
 
-def converge(
-    potential: Any,
-    bounds: ArrayLike,
-    k: int = 4,
-    rtol: float = 1e-6,
-    periodic: bool | Sequence[bool] = False,
-    *,
-    sigma: float | None = None,
-    kT: float | None = None,
-    diffusion: Any = None,
-    max_energy: float | None = None,
-    largest_component: bool = False,
-    max_cells: int = 300_000,
-) -> Convergence:
-    """Refine an even grid and extrapolate (Richardson) until the eigenvalues hold to `rtol`.
+@dataclass
+class _Ladder:
+    """Ever finer grids for one problem. A level is any number that goes like 1/h."""
 
-    The error estimate is the change over the last two extrapolations, plus the surprise on a
-    control grid with a tenth of `max_cells` or more. It cannot see a feature narrower than those
-    cells, or a box that is too small. Warns with `AccuracyWarning` if `max_cells` (per axis, for
-    a `SeparablePotential`) comes first.
-    """
-    if not callable(potential):
-        raise ValueError(
-            "converge evaluates the potential on ever finer grids, so it needs a function; "
-            "interpolate tabulated energies first"
-        )
-    box, k, rtol = parse_bounds(bounds), whole_number(k, "k"), positive_number(rtol, "rtol")
-    max_cells = whole_number(max_cells, "max_cells")
-    by_axis = isinstance(potential, SeparablePotential) and max_energy is None
-    power = 1 if by_axis and not callable(diffusion) else 1 / len(box)
+    levels: list[int]
+    model: Callable[[int], Model]
+    control: Callable[[int], int]  # for a level, another that is out of step with them all
+    bins: Callable[[int], Any]  # of a level, per axis
+    remedy: str  # for running out of cells
+
+
+def _of_function(
+    potential: Any, box: Array, periodic: Any, n_modes: int, max_cells: int, options: dict[str, Any]
+) -> _Ladder:
+    """The levels are bins per axis."""
+    by_axis = isinstance(potential, SeparablePotential) and options["max_energy"] is None
+    power = 1 if by_axis and not callable(options["diffusion"]) else 1 / len(box)
     largest = max_cells**power + 1e-6
-    n_modes = k + _GUARDS
     smallest = max(math.ceil(n_modes ** (1 / len(box))), min(16, int(largest) // 6))
     levels = list(_refinements(smallest, largest))
     if len(levels) < 2:
@@ -108,24 +98,65 @@ def converge(
             f"max_cells = {max_cells:,} leaves fewer than two grids to compare in {len(box)}-D; "
             "raise it, or use a SeparablePotential"
         )
-    options: dict[str, Any] = {
-        "sigma": sigma, "kT": kT, "diffusion": diffusion,
-        "max_energy": max_energy, "largest_component": largest_component,
-    }  # fmt: skip
+
+    def model(bins: int) -> Model:
+        return QuietModel(RectangularGrid(box, bins, periodic), potential, **options)
+
+    def control(bins: int) -> int:
+        return _unrelated(int(min(largest, max((max_cells / 10) ** power, 2**power * bins))))
+
+    remedy = ", shrink the box, or smooth any kink or wall that probability reaches"
+    return _Ladder(levels, model, control, int, remedy)
+
+
+def _of_surface(surface: Surface, max_cells: int, options: dict[str, Any]) -> _Ladder:
+    """The levels are factors of refinement. All keep the table's cells, so no wall moves."""
+    grid = surface.grid
+    largest = (max_cells / grid.n_cells) ** (1 / grid.ndim) + 1e-6
+    if largest < 2:
+        raise ValueError(
+            f"max_cells = {max_cells:,} leaves no room to refine {grid!r}; raise it to "
+            f"{grid.n_cells * 3**grid.ndim:,}, or read the grid_errors of the surface's spectrum"
+        )
+    if isinstance(diffusion := options["diffusion"], np.ndarray) and diffusion.size > grid.ndim:
+        raise ValueError(
+            "an array of diffusion coefficients fits only one grid; give a function, such as "
+            "Surface(surface.grid, array, None)"
+        )
+    table = QuietModel(grid, surface.energies, **options)
+    if table._lost:  # the finer grids start from what is kept
+        warn_accuracy(table._lost)
+    kept = replace(surface, energies=table.on_grid(table.energies))
+
+    def model(factor: int) -> Model:
+        if factor == 1:
+            return table
+        fine = kept.refined(factor)
+        return QuietModel(fine.grid, fine.energies, **options | {"max_energy": None})
+
+    def bins(factor: int) -> tuple[int, ...]:
+        return tuple(factor * count for count in grid.shape)
+
+    levels = [*range(1, min(int(largest), 3) + 1), *_refinements(4, largest)]
+    return _Ladder(levels, model, lambda factor: factor, bins, "")
+
+
+def _climb(ladder: _Ladder, k: int, rtol: float) -> Convergence:
+    losses: dict[int, str | None] = {}  # to largest_component
 
     @cache
-    def solve(bins: int) -> tuple[Eigenvalues, bool]:
-        model = QuietModel(RectangularGrid(box, bins, periodic), potential, **options)
-        spectrum = model._solve(n_modes)
-        return Eigenvalues(spectrum.eigenvalues, spectrum.errors), model._coarse
+    def solve(level: int) -> tuple[Eigenvalues, bool]:
+        model = ladder.model(level)
+        solution, losses[level] = model._solve(k + _GUARDS), model._lost
+        return Eigenvalues(0.0 - solution.rates, solution.errors), model._coarse
 
     solved: dict[int, Eigenvalues] = {}
     history: list[Array] = []
-    for level in progress(levels, "refining"):
+    for level in progress(ladder.levels, "refining"):
         try:
             solved[level], coarse = solve(level)
         except DiscretizationError:
-            if level == levels[-1]:
+            if level == ladder.levels[-1]:
                 raise
             continue
         values, errors = _extrapolate(solved)
@@ -135,20 +166,85 @@ def converge(
         errors = errors + np.max(changes or [-values], axis=0)
         history.append(values)
         settled = len(history) > 2 and not coarse
-        if level == levels[-1] or (settled and _holds(values, errors, k, rtol)):
+        if level == ladder.levels[-1] or (settled and _holds(values, errors, k, rtol)):
             # Grids that share edges can agree by missing the same spike, or misplacing one wall.
-            wanted = max((max_cells / 10) ** power, 2**power * level)
-            control = _unrelated(int(min(largest, wanted)))
+            control = ladder.control(level)
             expected, found = _extrapolate(solved, control)[0], solve(control)[0]
             errors = errors + 2 * np.abs(found.eigenvalues - expected)
             if converged := settled and _holds(values, errors, k, rtol):
                 break
     values, errors = _slowest(values, errors, k)
+    if loss := losses[level]:
+        warn_accuracy(loss)
     if not converged:
         warn_accuracy(
-            f"converge ran out of cells at {level} bins per axis, with a relative error "
-            f"of about {np.max(errors[1:] / -values[1:], initial=0):.1g} against rtol = {rtol:g}"
-            f"{' and steps of several kT unresolved' if coarse else ''}; raise max_cells or "
-            "rtol, shrink the box, or smooth any kink or wall that probability reaches"
+            f"converge ran out of cells at {ladder.bins(level)} bins per axis, with a relative "
+            f"error of about {np.max(errors[1:] / -values[1:], initial=0):.1g} against "
+            f"rtol = {rtol:g}{' and steps of several kT unresolved' if coarse else ''}; "
+            f"raise max_cells or rtol{ladder.remedy}"
         )
-    return Convergence(values, errors, list(solved), converged)
+    return Convergence(values, errors, list(map(ladder.bins, solved)), converged)
+
+
+def converge(
+    potential: Any,
+    bounds: ArrayLike | None = None,
+    k: int = 4,
+    rtol: float | None = None,
+    periodic: bool | Sequence[bool] = False,
+    *,
+    sigma: float | None = None,
+    kT: float | None = None,
+    diffusion: Any = None,
+    max_energy: float | None = None,
+    largest_component: bool = False,
+    max_cells: int = 300_000,
+    temperature: float | None = None,
+) -> Convergence:
+    """Refine a grid and extrapolate (Richardson) until the eigenvalues hold to `rtol`.
+
+    For a function in `bounds`, `rtol` is 1e-6 by default. The error estimate is the change over
+    the last two extrapolations, plus the surprise on a control grid with a tenth of `max_cells` or
+    more. It cannot see a feature narrower than those cells, or a box that is too small.
+
+    A `Surface` needs no `bounds`, and takes `temperature` and `diffusion` as its `model` does.
+    The result is that of the smooth surface of `refined`, by default to 1e-2.
+
+    Warns with `AccuracyWarning` if `max_cells` (per axis, for a `SeparablePotential`) comes first.
+    """
+    if not callable(potential):
+        raise ValueError(
+            "converge evaluates the potential on ever finer grids, so it needs a function; "
+            "give tabulated energies as Surface(grid, energies, unit)"
+        )
+    k, max_cells = whole_number(k, "k"), whole_number(max_cells, "max_cells")
+    is_table = isinstance(potential, Surface) and bounds is None
+    default = _TABLE_RTOL if is_table else _FUNCTION_RTOL
+    rtol = default if rtol is None else positive_number(rtol, "rtol")
+    if temperature is not None and not (is_table and sigma is None and kT is None):
+        raise ValueError(
+            "temperature is for a Surface, in the place of bounds and of kT or sigma; "
+            "give one or the other"
+        )
+    if is_table and sigma is None:
+        if kT is None:
+            kT = thermal_energy(potential.unit, 300 if temperature is None else temperature)
+        diffusion = 1.0 if diffusion is None else diffusion
+    options: dict[str, Any] = {
+        "sigma": sigma, "kT": kT, "diffusion": diffusion,
+        "max_energy": max_energy, "largest_component": largest_component,
+    }  # fmt: skip
+    if not is_table:
+        ladder = _of_function(
+            potential, parse_bounds(bounds), periodic, k + _GUARDS, max_cells, options
+        )
+    elif (
+        np.any(periodic)
+        and parse_periodic(periodic, potential.grid.ndim) != potential.grid.periodic
+    ):
+        raise ValueError(
+            f"periodic does not match {potential.grid!r}; set it when the surface is read or built"
+        )
+    else:
+        ladder = _of_surface(potential, max_cells, options)
+    return _climb(ladder, k, rtol)

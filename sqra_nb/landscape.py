@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from .checks import Array, DiscretizationError, positive_number
+from .checks import Array, DiscretizationError, percent, positive_number
 from .fields import describe_cell
 from .grids import Grid
 from .solvers.chain import Chain, row_indices
@@ -15,6 +15,7 @@ from .solvers.chain import Chain, row_indices
 _STEEP = 4.0  # kT; across such a step the rate is sinh(2)/2 = 1.8 times too large
 _MARGIN = 1.0  # kT above the minimum, up to which cells count as populated
 _MAX_LINKS_TO_FLOOD = 20_000_000
+_MAX_LOSS = 0.01  # of the probability, to the pieces that largest_component drops
 
 
 def accessible(grid: Grid, energies: Array, max_energy: float | None) -> Array:
@@ -46,6 +47,25 @@ def connected_cells(coupling: sparse.csr_array, included: Array, largest: bool) 
             f"largest piece ({sizes.max():,} cells)"
         )
     return cells[piece == sizes.argmax()]
+
+
+def describe_loss(grid: Grid, heights: Array, weights: Array, kept: Array, cut: bool) -> str | None:
+    """A warning, if the included cells that are not `kept` hold much probability.
+
+    `heights` are in kT above the minimum, and +inf where excluded; `cut` is whether by max_energy.
+    """
+    probabilities = weights / weights.max() * np.exp(-heights)
+    total, probabilities[kept] = probabilities.sum(), 0
+    if (share := probabilities.sum() / total) <= _MAX_LOSS:
+        return None
+    rise = heights[kept].min()
+    minimum = f", and the minimum: its own lies {rise:.3g} kT higher" if rise else ""
+    return (
+        f"the largest piece lacks {percent(share)} of the probability, most of all around "
+        f"{describe_cell(grid, int(probabilities.argmax()))}{minimum}. Its rates are those within "
+        f"one piece; to join them, {'raise max_energy or ' * cut}give energies to the cells in "
+        "between, and to keep another piece, set the rest to +inf"
+    )
 
 
 def steepest_step(chain: Chain, energies: Array, at: Array | None = None) -> tuple[float, int, int]:

@@ -9,29 +9,32 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from . import landscape
+from .accuracy import GridError
 from .checks import (
     Array,
     DiscretizationError,
     as_floats,
     brief,
+    percent,
     positive_number,
     warn_accuracy,
     whole_number,
 )
-from .fields import cell_values, describe_cell, evaluate
+from .domain import Domain
+from .fields import cell_values, describe_cell, evaluate, warn_of_seam
 from .flux import Minimization, Network, networks, parse_diffusion
-from .grids import Grid, RectangularGrid
+from .flux.methods import SEAM
+from .grids import Grid, RectangularGrid, VoronoiGrid
 from .grids.base import read_only
+from .grids.voronoi import doubt_about_reach, require_contact
 from .potentials import SeparablePotential
 from .resources import require_memory
+from .solution import Solution
 from .solvers.chain import Chain, kronecker_sum
-from .spectrum import Spectrum, solve, warn_if_doubtful
+from .spectrum import Spectrum, warn_if_doubtful
 
 _BYTES_PER_CELL = 80
-_COARSE = (
-    ", where probability rests or passes, so rates may be far from their continuum values; "
-    "use more bins, or measure the grid error with sqra_nb.converge"
-)
+_GENTLE_STEP = 1.0  # kT; across such a step the rate is sinh(½)/½ = 1.04 times too large
 
 
 def thermal_units(sigma: Any, kT: Any, diffusion: Any) -> tuple[float, Any]:
@@ -86,6 +89,10 @@ class Model:
             )
         self.grid, self.method, self.n_cells = grid, method, grid.n_cells
         self.kT, diffusion = thermal_units(sigma, kT, diffusion)
+        self._tabulated = not callable(potential) and np.iterable(potential)
+        self._lost: str | None = None  # what keeping the largest piece has cost, if that is much
+        if isinstance(grid, VoronoiGrid):
+            require_contact(grid)
         diffusion = parse_diffusion(grid, diffusion)
         self._kept: Array | None = None  # None: every cell
         # The model is a product of independent chains: one per axis, or else a single one.
@@ -106,15 +113,16 @@ class Model:
             included = landscape.accessible(grid, energies, max_energy)
             parts = networks(grid, method, diffusion, included)
             if not included.all():
-                parts = [self._restrict(parts, included, largest_component)]
-                lowest, energies = energies.min(), energies[self._kept]
-                if (rise := (energies.min() - lowest) / self.kT) > 1:
-                    self._warn(
-                        f"the largest piece lacks the lowest energy, and its own minimum lies "
-                        f"{rise:.3g} kT higher; to keep another piece, set the others to +inf"
-                    )
+                parts = [self._restrict(parts, energies, included, largest_component)]
+                energies = energies[self._kept]
             self._energies, self._factors = [energies], [self._join(parts, energies)]
+        inexact = None if method in ("exact", "rectangular") else self._in_kT(self.energies)
+        self._domain = Domain(grid, self._kept, self.kT, diffusion, inexact)
+        warn_of_seam(grid, potential, "potential", lambda a, b: np.abs(a - b) > SEAM * self.kT)
+        if self._lost:
+            self._warn(self._lost)
         self._check_steps()
+        self._check_reach()
 
     def _axis_energies(self, potential: Any) -> list[Array]:
         """The terms of a separable potential along a rectangular grid's axes, if all finite."""
@@ -138,12 +146,17 @@ class Model:
             "use fewer bins (a SeparablePotential gives eigenvalues at any size)",
         )
 
-    def _restrict(self, parts: list[Network], included: Array, largest: bool) -> Network:
+    def _restrict(
+        self, parts: list[Network], energies: Array, included: Array, largest: bool
+    ) -> Network:
         require_memory(100 * self.grid.ndim * self.n_cells, f"excluding cells of {self.grid!r}")
         coupling = kronecker_sum([part.coupling for part in parts])
         self._kept = kept = landscape.connected_cells(coupling, included, largest)
         self.n_cells = len(kept)
         weights = reduce(np.multiply.outer, [part.weights for part in parts]).ravel()
+        cut = bool((energies[~included] < np.inf).any())
+        heights = np.where(included, self._in_kT(energies), np.inf)
+        self._lost = landscape.describe_loss(self.grid, heights, weights, kept, cut)
         return Network(coupling[kept][:, kept], weights[kept])
 
     def _in_kT(self, energies: Array) -> Array:
@@ -168,18 +181,57 @@ class Model:
                     f"max_energy (100 kT is {100 * self.kT:.3g}), or check the energy unit"
                 )
             if step := landscape.unresolved_step(chain, reduced):
-                coarse.append(self._describe_step(axis, *step))
+                coarse.append((step, axis))
         self._coarse = bool(coarse)
         if coarse:
-            self._warn(coarse[0] + _COARSE)
+            self._warn_of_step(*max(coarse))
+
+    def _check_reach(self) -> None:
+        """Warn of Voronoi cells that reach too far, or not far enough, if their volumes count."""
+        if not isinstance(self.grid, VoronoiGrid) or self.method != "exact":
+            return
+        if doubt := doubt_about_reach(self.grid, self.cells, self.stationary):
+            self._warn(doubt)
 
     def _check_routes(self, *regions: Array) -> None:
         """Warn of such steps on the way up to these masks, unless the model has warned already."""
         energies = self._in_kT(self.energies)
         if not self._coarse and (step := landscape.unresolved_step(self._chain, energies, regions)):
-            self._warn(self._describe_step(None, *step) + _COARSE)
+            self._warn_of_step(step, None)
 
     _warn = staticmethod(warn_accuracy)
+
+    def _warn_of_step(self, step: tuple[float, int, int], axis: int | None) -> None:
+        self._warn(
+            f"{self._describe_step(axis, *step)}, where probability rests or passes, so rates may "
+            f"be far from their continuum values; {self._finer(step[0] / _GENTLE_STEP)}"
+        )
+
+    def _check_grid_error(self, what: str, error: GridError | None) -> None:
+        """Warn if the grid's error in a rate or time is large, and say what would do."""
+        if error is None or not error.is_large:
+            return
+        remedies = ['use method="exact"'] if error.blames_method else []
+        if error.refinement > 1 or not remedies:
+            remedies.append(self._finer(error.refinement))
+        self._warn(
+            f"the grid error of {what} is estimated at {percent(error.of_continuum)}; "
+            + ", and ".join(remedies)
+        )
+
+    def _finer(self, factor: float) -> str:
+        """Advice for cells that are `factor` times narrower."""
+        if not isinstance(self.grid, RectangularGrid):
+            return f"use points that lie {factor:.2g} times closer there"
+        factor = math.ceil(factor) if self._tabulated else factor
+        bins = tuple(math.ceil(factor * count) for count in self.grid.shape)
+        setting = f"bins={bins[0] if len(set(bins)) == 1 else bins}"
+        if self._tabulated:
+            return f"{self._table}.refined({factor}) would do, with {setting}"
+        even = all(axis.is_even for axis in self.grid._axes)
+        return f"{setting} would do" + ("" if even else ", if spread like the present ones")
+
+    _table = "sqra_nb.Surface(grid, energies, unit)"  # what the advice calls tabulated energies
 
     def _describe_step(self, axis: int | None, jump: float, *ends: int) -> str:
         if axis is not None and len(self._factors) > 1:
@@ -191,11 +243,9 @@ class Model:
 
     @cached_property
     def _chain(self) -> Chain:
-        if len(self._factors) == 1:
-            return self._factors[0]
-        self._require_cells()
-        logs = _outer_sum([factor.log_stationary for factor in self._factors])
-        return Chain([factor.coupling for factor in self._factors], logs)
+        if len(self._factors) > 1:
+            self._require_cells()
+        return Chain.product(self._factors)
 
     @cached_property
     def cells(self) -> Array:
@@ -219,22 +269,29 @@ class Model:
         """Q, with Q[i, j] the rate from i to j and rows that sum to zero."""
         return self._chain.rate_matrix()
 
-    def spectrum(self, k: int = 4) -> Spectrum:
-        """The `k` slowest eigenpairs, the stationary one included.
+    def spectrum(self, k: int | None = None) -> Spectrum:
+        """The `k` slowest eigenpairs, the stationary one included; by default four, or all.
 
-        Warns with `AccuracyWarning` unless every eigenvalue is sure to a relative 1e-6.
+        Warns with `AccuracyWarning` unless every eigenvalue is sure to a relative 1e-6, and if
+        the grid's error in the slowest rate may reach 10 %.
         """
-        spectrum = self._solve(whole_number(k, "k"))
+        solution = self._solve(min(4, self.n_cells) if k is None else whole_number(k, "k"))
+        spectrum = Spectrum(solution)
         warn_if_doubtful(spectrum)
+        if len(solution.rates) > 1:
+            self._check_slowest(solution)
         return spectrum
 
-    def _solve(self, k: int) -> Spectrum:
+    def _check_slowest(self, solution: Solution) -> None:
+        self._check_grid_error("the slowest rate", solution.grid_error(1))
+
+    def _solve(self, k: int) -> Solution:
         if k > self.n_cells:
             raise DiscretizationError(
                 f"k = {k} eigenvalues were asked for, but a model of {self.n_cells} cells has "
                 f"only {self.n_cells}; lower k or use more cells"
             )
-        return solve(self._factors, k)
+        return Solution(self._domain, self._factors, k)
 
     def on_grid(self, values: ArrayLike) -> Array:
         """Per-cell values on the whole grid, flat, with NaN in the excluded cells."""
@@ -255,6 +312,9 @@ class Model:
 
 
 class QuietModel(Model):
-    """For studies that use coarse grids on purpose: no warning about unresolved steps."""
+    """For studies that use coarse grids on purpose: no warning about the grid."""
 
     _warn = staticmethod(lambda message: None)
+
+    def _check_slowest(self, solution: Solution) -> None:
+        """Not worth its time if no one hears of it."""

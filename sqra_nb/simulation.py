@@ -11,7 +11,7 @@ from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
 from .checks import Array, generator, positive_number, whole_number
-from .fields import evaluate
+from .fields import by_axis, evaluate
 from .grids import Grid
 from .resources import progress, require_memory
 
@@ -35,12 +35,13 @@ class Walkers:
         dt: float = 0.001,
         rng: int | np.random.Generator | None = None,
     ) -> None:
-        self.grid, self._potential = grid, potential
+        self.grid = grid
         self._dt = positive_number(dt, "dt")
         self._kick = positive_number(sigma, "sigma") * math.sqrt(self._dt)
         self._rng = generator(rng)
         self._x = grid._into_box(start).T.copy()
-        evaluate(potential, list(self._x[:, :2]), "potential")  # for its messages
+        self._potential = by_axis(potential, list(self._x), "potential")
+        evaluate(self._potential, list(self._x[:, :2]), "potential")  # for its messages
 
     @property
     def positions(self) -> Array:

@@ -1,18 +1,18 @@
 """The slow end of a model's spectrum."""
 
-from collections.abc import Callable, Sequence
-from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .checks import Array, warn_accuracy
-from .solvers import TRUSTED, Chain, slowest_modes
-from .solvers.eigenvectors import eigenvectors
-from .solvers.separable import ProductModes, split_axes
+from .checks import Array, percent, warn_accuracy
+from .grids.base import read_only
+from .solution import Solution
+from .solvers import TRUSTED
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_TABLE_ROWS = 10
 
 
 class Eigenvalues:
@@ -42,40 +42,76 @@ class Eigenvalues:
 
 
 class Spectrum(Eigenvalues):
-    """Eigenvalues and eigenvectors of a model. `errors` bounds the solver's error, not the grid's.
+    """Eigenvalues and eigenvectors of a model, and how good they are.
 
-    Eigenvectors are columns, made on first use, with left = π · right and left.T @ right = 1.
+    `errors` bounds the solver's error. All else is worked out on first use. Eigenvectors are
+    columns, with left = π · right and left.T @ right = 1.
     """
 
-    def __init__(
-        self, rates: Array, errors: Array, vectors: Callable[[], tuple[Array, Array]]
-    ) -> None:
-        super().__init__(0.0 - rates, errors)
-        self._make_vectors = vectors
-
-    @cached_property
-    def _vectors(self) -> tuple[Array, Array]:
-        return self._make_vectors()
+    def __init__(self, solution: Solution) -> None:
+        super().__init__(0.0 - solution.rates, solution.errors)
+        self._solution = solution
 
     @property
     def left(self) -> Array:
         """Changes of probability per cell; column 0 is the stationary distribution."""
-        return self._vectors[0]
+        return self._solution.vectors[0]
 
     @property
     def right(self) -> Array:
         """Observables that relax with a single rate; column 0 is constant."""
-        return self._vectors[1]
+        return self._solution.vectors[1]
 
+    @property
+    def grid_errors(self) -> Array:
+        """An estimate of each |κ − κ_continuum|; NaN unless the grid is rectangular."""
+        errors = map(self._solution.grid_error, range(1, len(self.eigenvalues)))
+        return np.r_[0, [e.relative if e else np.nan for e in errors]] * self._solution.rates
 
-def solve(factors: Sequence[Chain], k: int) -> Spectrum:
-    """The first `k` eigenpairs of a product of independent chains, which may be just one."""
-    if split := (factors, 0.0) if len(factors) > 1 else split_axes(factors[0]):
-        product = ProductModes(split[0], k, split[1])
-        return Spectrum(product.rates, product.errors, product.eigenvectors)
-    modes = slowest_modes(factors[0], k - 1)
-    vectors = partial(eigenvectors, factors[0], modes)
-    return Spectrum(np.r_[0, modes.rates], np.r_[0, modes.errors], vectors)
+    @property
+    def populations(self) -> Array:
+        """The probability on the lighter side of each mode's change of sign; 1 for mode 0."""
+        return np.array([self._solution.population(n) for n in range(len(self.eigenvalues))])
+
+    @property
+    def sensitivity(self) -> Array:
+        """∂ ln|κ_n| / ∂u_i as (cells, k), with u = V/kT: where each rate is decided.
+
+        It is positive in the well that empties and negative on the pass, and sums to zero.
+        """
+        return read_only(self._solution.sensitivities)
+
+    def uncertainty(self, energy_errors: Any) -> Array:
+        """A first-order bound on each |Δκ| from errors of the energies, however they correlate.
+
+        `energy_errors` is in the potential's unit: a number, a function, or one value per cell of
+        the model or of its grid, such as `surface.errors`.
+        """
+        return self._solution.uncertainty(self._solution.domain.errors_in_kT(energy_errors))
+
+    def _table_row(self, n: int) -> list[str]:
+        """Errors are relative, and so hold for κ and for −1/κ."""
+        rate, grid = self._solution.rates[n], self._solution.grid_error(n)
+        solver = self.errors[n] / rate
+        return [
+            str(n),
+            f"{-rate:.6g}",
+            f"{1 / rate:.6g}",
+            "&lt; 1e-09" if solver < 1e-9 else f"{solver:.0e}",
+            percent(grid.relative) if grid else "no estimate",
+            f"{self._solution.population(n):.3g}",
+        ]
+
+    def _repr_html_(self) -> str:
+        """The table that a notebook shows."""
+        shown = min(len(self.eigenvalues), _TABLE_ROWS)
+        rows = [["0", "0", "∞", "", "", "1"], *map(self._table_row, range(1, shown))]
+        titles = ["mode", "eigenvalue", "timescale", "solver error", "grid error", "population"]
+        head = "".join(f"<th>{title}</th>" for title in titles)
+        body = "".join(f"<tr>{''.join(f'<td>{cell}</td>' for cell in row)}</tr>" for row in rows)
+        if shown < len(self.eigenvalues):
+            body += f'<tr><td colspan="6">… {len(self.eigenvalues)} in all</td></tr>'
+        return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
 
 
 def warn_if_doubtful(spectrum: Spectrum) -> None:

@@ -1,10 +1,16 @@
 """Shared set-ups, and references that share no code with the library's solvers."""
 
+import re
 import traceback
+import warnings
+from ast import literal_eval
+from functools import reduce
 
 import mpmath as mp
 import numpy as np
 import pytest
+from scipy import sparse
+from scipy.sparse.linalg import eigsh
 
 import sqra_nb as sq
 
@@ -13,7 +19,12 @@ CIRCLE = (-np.pi, np.pi)
 UNIT = {"kT": 1, "diffusion": 1}
 FOUR_WELL_CONTINUUM = np.array([-5.933592, -10.069906, -15.444181])
 
-coarse = pytest.mark.filterwarnings("ignore:the energy jumps:sqra_nb.AccuracyWarning")
+# For tests of the matrix itself, whose grid need not be near the continuum.
+coarse = pytest.mark.filterwarnings(
+    "ignore:the energy jumps:sqra_nb.AccuracyWarning",
+    "ignore:the grid error:sqra_nb.AccuracyWarning",
+)
+seamed = pytest.mark.filterwarnings("ignore:the .* is not periodic:sqra_nb.AccuracyWarning")
 
 
 def benchmark(ndim, bins=5, potential=sq.potentials.periodic_double_well, **options):
@@ -80,3 +91,60 @@ def is_our_own(error):
     """Whether a `raise` in the library made this error, and its message goes on to a remedy."""
     frame = traceback.extract_tb(error.__traceback__)[-1]
     return "sqra_nb" in frame.filename and frame.line.startswith("raise") and len(str(error)) > 40
+
+
+def with_warnings(action):
+    """The result of `action`, and the text of each `AccuracyWarning` that it gave."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", sq.AccuracyWarning)
+        result = action()
+    return result, [str(warning.message) for warning in caught]
+
+
+def advised(pattern, messages):
+    """The number or tuple that the last of these warnings proposes after `pattern`."""
+    return literal_eval(re.search(pattern + r"(\([\d, ]+\)|[\d.]*\d)", messages[-1])[1])
+
+
+def random_waves(seed, ndim):
+    """A periodic sum of two to four cosines of up to 3 kT, and a number of bins from 12 to 72."""
+    rng = np.random.default_rng(seed)
+    count = rng.integers(2, 5)
+    waves = rng.integers(1, 6, (count, 1)) if ndim == 1 else rng.integers(-3, 4, (count, ndim))
+    heights, phases = rng.uniform(0.3, 3 / ndim**0.5, count), rng.uniform(0, 2 * np.pi, count)
+
+    def potential(*x):
+        angles = np.stack(np.broadcast_arrays(*x), axis=-1) @ waves.T + phases
+        return np.cos(angles) @ heights
+
+    return potential, int(rng.integers(12, 73))
+
+
+def continuum_rate(potential, ndim, periodic, diffusion=lambda *x: 1.0):
+    """−κ₁ on (−π, π) per axis with kT = 1, extrapolated from two fine grids of another scheme.
+
+    That scheme takes D·exp(−V) on the faces themselves, and goes to ARPACK.
+    """
+
+    def rate(bins):
+        h = 2 * np.pi / bins
+        x = -np.pi + h * (np.arange(bins) + 0.5)
+        step = sparse.eye(bins, k=1) + sparse.eye(bins, k=1 - bins) - sparse.eye(bins)
+        step, faces = (step, x + h / 2) if periodic else (step.tocsr()[:-1], x[:-1] + h / 2)
+        stiffness = 0
+        for axis in range(ndim):
+            mesh = np.meshgrid(*(faces if a == axis else x for a in range(ndim)), indexing="ij")
+            slope = reduce(
+                sparse.kron, [step / h if a == axis else sparse.eye(bins) for a in range(ndim)]
+            )
+            conductance = (diffusion(*mesh) * np.exp(-potential(*mesh))).ravel()
+            stiffness = stiffness + slope.T @ sparse.diags(conductance) @ slope
+        scale = sparse.diags(
+            np.exp(potential(*np.meshgrid(*[x] * ndim, indexing="ij")) / 2).ravel()
+        )
+        return np.sort(
+            eigsh(scale @ stiffness @ scale, 3, sigma=-1e-3, v0=np.cos(np.arange(bins**ndim)))[0]
+        )[1]
+
+    rough, fine = (rate(bins) for bins in ((500, 1000) if ndim == 1 else (60, 120)))
+    return fine + (fine - rough) / 3

@@ -70,7 +70,8 @@ def test_the_largest_component_can_be_chosen():
     def rooms(x):
         return np.where((x > 2) & (x < 3), np.inf, 0)
 
-    result = sq.converge(rooms, (0, 4), 2, rtol=1e-2, largest_component=True, **UNIT)
+    with pytest.warns(sq.AccuracyWarning, match="lacks 33 %"):
+        result = sq.converge(rooms, (0, 4), 2, rtol=1e-2, largest_component=True, **UNIT)
     assert abs(result.eigenvalues[1] + (np.pi / 2) ** 2) <= result.errors[1]
 
 

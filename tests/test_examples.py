@@ -2,6 +2,7 @@
 
 import json
 import re
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -32,7 +33,8 @@ def prose(notebook):
 )
 def test_solutions(solution):
     assert "assert " in solution
-    exec(solution, {"np": np, "sq": sq})
+    with pytest.warns(sq.AccuracyWarning) if "# warns" in solution else nullcontext():
+        exec(solution, {"np": np, "sq": sq})
 
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

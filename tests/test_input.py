@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sqra_nb as sq
-from tests.support import UNIT, is_our_own
+from tests.support import UNIT, coarse, is_our_own
 
 BOX = [(0, 1), (0, 1)]
 LINE, PLANE = sq.RectangularGrid((0, 1), 3), sq.RectangularGrid(BOX, 4)
@@ -91,6 +91,7 @@ BAD = {
 }
 
 
+@coarse
 @pytest.mark.parametrize("message", BAD)
 def test_bad_input(message):
     with pytest.raises(ValueError, match=message) as caught:
@@ -158,6 +159,7 @@ def test_a_largest_piece_without_the_minimum_warns():
         sq.Model(sq.RectangularGrid((0, 4), 4), [0, np.inf, 8, 8], largest_component=True, **UNIT)
 
 
+@coarse
 @pytest.mark.parametrize("potential", [0, 7, lambda x: 1, [2, 2, 2]])
 def test_constant_potentials_lists_and_integers(potential):
     model = sq.Model(sq.RectangularGrid([0, 3], 3.0), potential, kT=1, diffusion=1)
@@ -177,7 +179,8 @@ def test_energies_shaped_like_the_grid_are_in_c_order():
 def test_excluded_cells_act_as_walls(grid):
     x = grid.centers[:, 0]
     energies = np.where((x > 0.55) & (x < 0.85), 3.0, x)
-    model = sq.Model(grid, energies, max_energy=2, largest_component=True, **UNIT)
+    with pytest.warns(sq.AccuracyWarning, match="largest piece lacks"):
+        model = sq.Model(grid, energies, max_energy=2, largest_component=True, **UNIT)
     assert model.cells.tolist() == np.flatnonzero(x <= 0.55).tolist()
     assert np.isnan(model.on_grid(model.stationary)).tolist() == (x > 0.55).tolist()
     inner = sq.Model(grid, energies, **UNIT).rate_matrix[model.cells][:, model.cells].toarray()

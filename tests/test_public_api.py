@@ -17,9 +17,9 @@ from sqra_nb.surfaces import Surface
 MODULES = ["", ".potentials", ".widgets", ".simulation", ".studies", ".flux.taylor", ".figures"]
 RESULTS = [Faces, Spectrum, Convergence, ReactiveFlux, MetastableSets, Surface, ScanResult]
 LAYERS = [
-    "checks", "resources", "potentials", "grids", "fields", "flux", "solvers", "spectrum",
-    "landscape", "model", "convergence", "kinetics", "surfaces", "simulation", "scans", "studies",
-    "figures", "widgets", "cli", "__init__",
+    "checks", "resources", "potentials", "grids", "fields", "flux", "solvers", "accuracy", "domain",
+    "solution", "spectrum", "landscape", "model", "kinetics", "surfaces", "convergence",
+    "simulation", "scans", "studies", "figures", "widgets", "cli", "__init__",
 ]  # fmt: skip
 
 

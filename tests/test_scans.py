@@ -118,8 +118,9 @@ def test_dask_runs_every_call_whatever_its_options(tmp_path):
     def wait_for(gate, x):
         for _ in range(3000):
             if gate.exists():
-                return {"y": x}
+                break
             time.sleep(0.01)
+        return {"y": x}
 
     with dask_client() as client:
         for number, options in enumerate([{}, {"pure": True}, {"pure": False, "retries": 1}]):

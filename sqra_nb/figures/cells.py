@@ -11,6 +11,7 @@ from matplotlib.colors import Colormap, Normalize
 from numpy.typing import ArrayLike
 
 from ..checks import Array, as_floats
+from ..fields import by_labels, cell_values
 from ..grids import Grid, RectangularGrid, VoronoiGrid
 from .sheet import GREY, SKY, user_axes
 
@@ -112,7 +113,8 @@ def plot_grid(grid: Grid, ax: Axes | None, values: ArrayLike | None, label: str)
         if grid.n_cells <= 700:
             ax.plot(*grid.centers.T, *[np.full(grid.n_cells, 0.5)][: 2 - grid.ndim], "k.", ms=3)
     else:
-        flat = as_floats(values, "values").ravel()
+        array = as_floats(by_labels(grid, values, "values"), "values").squeeze()
+        flat = cell_values(grid, array, "values") if array.ndim > 1 else array.ravel()
         if len(flat) != grid.n_cells or not np.isfinite(flat).any():
             raise ValueError(
                 f"got {len(flat)} values for {grid.n_cells} cells, or none that is finite; give "

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from ..grids import VoronoiGrid
-from ..model import Model
+from ..model import Model, QuietModel
 from .cells import draw_cells
 from .setups import panel_grid
 from .sheet import GREY, METHOD_COLORS, Sheet, describe, legend, log_scale, start
@@ -55,7 +55,7 @@ def free_diffusion(grid: str, bins: int, periodic: bool, sheet: Sheet | None = N
     methods = ["exact", "neighbors", *([grid] if grid in METHOD_COLORS else [])]
     series = []
     for method in methods:
-        values = Model(cells, 0, sigma=math.sqrt(2), method=method).spectrum(9).eigenvalues[1:]
+        values = QuietModel(cells, 0, sigma=math.sqrt(2), method=method).spectrum(9).eigenvalues[1:]
         series.append((method, values, METHOD_COLORS[method]))
     sheet, (picture, spectrum, error) = start(sheet, (0.8, 1.2, 1))
     draw_cells(picture, cells)

@@ -37,7 +37,7 @@ def repeated_eigenvalues(dimension: int, bins: int, sheet: Sheet | None = None) 
     """The paper's benchmark: ARPACK and this library against sums of 1-D eigenvalues."""
     require_cells(bins, dimension, 20_000)
     line, model = (
-        Model(
+        QuietModel(
             RectangularGrid([(-math.pi, math.pi)] * ndim, bins, True),
             potentials.periodic_double_well,
             sigma=2.2,

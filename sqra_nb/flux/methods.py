@@ -7,13 +7,15 @@ import numpy as np
 from scipy import sparse
 
 from ..checks import Array, as_floats, one_of, per_axis, positive_number
-from ..fields import cell_values, describe_cell
+from ..fields import by_labels, cell_values, describe_cell, warn_of_seam
 from ..grids import Faces, Grid, HexagonalGrid, RectangularGrid
 from ..resources import require_memory
 from .graph import face_matrix
 from .minimization import Minimization
 
 METHODS = ("exact", "rectangular", "hexagonal", "neighbors", "minimization")
+
+SEAM = 0.1  # a step in ln D, or in V/kT, that is worth a warning where an axis wraps around
 
 Diffusion = float | tuple[float, ...] | Array  # constant, per axis or per cell
 
@@ -42,13 +44,15 @@ def parse_diffusion(grid: Grid, diffusion: Any) -> Diffusion:
     if not callable(diffusion) and not np.iterable(diffusion):
         return positive_number(diffusion, "diffusion")
     if not callable(diffusion) and not isinstance(diffusion, tuple):
-        diffusion = as_floats(diffusion, "diffusion")
+        diffusion = as_floats(by_labels(grid, diffusion, "diffusion"), "diffusion")
     if isinstance(diffusion, tuple) or np.shape(diffusion) == (grid.ndim,) != (grid.n_cells,):
         given = per_axis(diffusion, grid.ndim, "diffusion")
         values = tuple(positive_number(value, "diffusion") for value in given)
         return values[0] if len(set(values)) == 1 else values
     require_memory(32 * grid.n_cells, f"a diffusion coefficient for each cell of {grid!r}")
-    return cell_values(grid, diffusion, "diffusion")
+    per_cell = cell_values(grid, diffusion, "diffusion")
+    warn_of_seam(grid, diffusion, "diffusion", lambda a, b: np.abs(np.log(a / b)) > SEAM)
+    return per_cell
 
 
 def in_series(one: Array, other: Array) -> Array:
@@ -125,7 +129,7 @@ def networks(
                 "every cell of the model, so correct it or exclude the cell"
             )
         mean = float(diffusion[needed].mean())
-        on_faces = in_series(*np.where(needed, diffusion, mean)[grid.faces.cells.T])
+        on_faces: Array | float = in_series(*np.where(needed, diffusion, mean)[grid.faces.cells.T])
     elif isinstance(grid, RectangularGrid) and name in ("exact", "rectangular"):
         return [
             Network.from_faces(axis.faces, value / axis.gaps, axis.widths)

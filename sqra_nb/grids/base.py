@@ -39,8 +39,10 @@ def read_only(array: Array) -> Array:
     return array
 
 
-def parse_bounds(bounds: ArrayLike) -> Array:
+def parse_bounds(bounds: ArrayLike | None) -> Array:
     """Bounds as an (ndim, 2) array; a single (lower, upper) means one dimension."""
+    if bounds is None:
+        raise ValueError("bounds are missing; give one (lower, upper) pair per axis")
     box = np.atleast_2d(as_floats(bounds, "bounds")).copy()
     if box.ndim != 2 or box.shape[1] != 2 or not len(box) or not np.isfinite(box).all():
         raise ValueError(

@@ -57,6 +57,9 @@ def settled_polygons(sites: Sites, cells: Array) -> Iterator[Polygons]:
         [bottom] * 2 + [top] * 2
     )
     polygons = Polygons(cells[rows], box, np.full(box.shape, WALL), np.full(len(rows), 4))
+    for normal in sites.diagonals @ [1, 1j] if len(rows) else ():
+        mirror_images = np.full(len(rows), 2 * sites.radius * normal)
+        polygons = polygons.cut(mirror_images, np.full(len(rows), WALL))
     for rank in range(1, _NEAREST + 1):
         # A point more than twice as far as the farthest corner cannot cut the cell.
         done = distances[rows, rank] > 2 * abs(polygons.corners).max(axis=1)

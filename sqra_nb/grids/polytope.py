@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cache, cached_property
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 from scipy.spatial import ConvexHull, KDTree, QhullError
@@ -25,6 +25,26 @@ class Sites:
     periodic: Array
     shifts: Array
     rounding: float  # how well the coordinates that the user gave can be known
+    radius: float = math.inf
+    n_posts: int = 0  # the last points are a fence: they end the cells of others, and have none
+
+    @property
+    def n_cells(self) -> int:
+        return len(self.points) - self.n_posts
+
+    @cached_property
+    def diagonals(self) -> Array:
+        """The normals of planes at `radius` from a point, which round off the box of its `reach`.
+
+        They are the diagonals of each pair of axes, and the main diagonals. That keeps a cell
+        within 1.1 radii in the plane, and within 1.3 in more dimensions.
+        """
+        ndim = len(self.lengths)
+        if self.radius == math.inf:
+            return np.zeros((0, ndim))
+        steps = np.array(list(product((-1, 0, 1), repeat=ndim)))
+        steps = steps[np.isin(np.count_nonzero(steps, axis=1), (2, ndim))]
+        return steps / np.linalg.norm(steps, axis=1, keepdims=True)
 
     @cached_property
     def tree(self) -> KDTree:
@@ -38,11 +58,14 @@ class Sites:
         return (self.points[point] + to_image) - (self.points[cells] - to_cell)
 
     def reach(self, cells: Array | int) -> tuple[Array, Array]:
-        """A box around each cell: the walls, or a period to either side, which no cell touches."""
+        """A box around each cell: the walls, or a period to either side, which no cell touches.
+
+        It goes no farther than `radius`.
+        """
         points = self.points[cells]
         return (
-            np.where(self.periodic, -self.lengths, -points),
-            np.where(self.periodic, self.lengths, self.lengths - points),
+            np.where(self.periodic, -self.lengths, -points).clip(min=-self.radius),
+            np.where(self.periodic, self.lengths, self.lengths - points).clip(max=self.radius),
         )
 
 
@@ -173,15 +196,17 @@ def _attempt(sites: Sites, index: int, joggle: bool) -> Cell | None:
         sites.points[index], k=min(round(2.2**ndim * 6), sites.tree.n) + 1
     )
     images = images[(images != index) & (images < sites.tree.n)]
-    step = min(gaps[1], sites.lengths.min()) / (8 * math.sqrt(ndim))
+    step = min(gaps[1], sites.lengths.min(), sites.radius) / (8 * math.sqrt(ndim))
     # The point itself may lie on a wall, so start a little towards the middle of the box.
     frame = _Frame(step * np.sign(low + high), 4 * step * np.eye(ndim))
+    walls = np.vstack([np.eye(ndim), -np.eye(ndim), sites.diagonals])
+    wall_heights = np.r_[high, -low, np.full(len(sites.diagonals), sites.radius)]
     reframings = 0
     while True:
         offsets = sites.offsets(index, images)
         distances = np.linalg.norm(offsets, axis=1)
-        normals = np.vstack([offsets / distances[:, None], np.eye(ndim), -np.eye(ndim)])
-        heights = np.r_[distances / 2, high, -low]
+        normals = np.vstack([offsets / distances[:, None], walls])
+        heights = np.r_[distances / 2, wall_heights]
         local, planes = frame.intersect(normals, heights, joggle)
         if not np.isfinite(local).all():
             return None
@@ -199,7 +224,7 @@ def _attempt(sites: Sites, index: int, joggle: bool) -> Cell | None:
     if np.linalg.norm(areas @ normals) > (1e-7 if joggle else 1e-11) * areas.sum():
         return None
     touched = areas > 0
-    images = np.r_[images, np.full(2 * ndim, WALL)]
+    images = np.r_[images, np.full(len(walls), WALL)]
     return Cell(images[touched], areas[touched], pyramids.sum(), corners)
 
 

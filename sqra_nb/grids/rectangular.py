@@ -9,9 +9,11 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import EPS, Array, as_floats, generator, per_axis, whole_number
+from ..checks import EPS, Array, as_floats, generator, per_axis, warn_accuracy, whole_number
 from ..resources import require_memory
 from .base import Faces, Grid, parse_bounds, read_only
+
+FULL_TURNS = (2 * math.pi, 360.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,26 @@ class Axis:
     def is_even(self) -> bool:
         rounding = 1e-9 * self.widths[0] + 8 * EPS * np.abs(self.edges).max()
         return bool(np.ptp(np.r_[self.widths, self.gaps]) <= rounding)
+
+
+def significant_digits(value: float) -> int:
+    """How many digits it takes to write the value, up to 5, but for the noise of printing."""
+    return next((n for n in range(1, 5) if abs(float(f"{value:.{n}g}") / value - 1) < 2e-5), 5)
+
+
+def _repeats_its_end(ring: Axis) -> bool:
+    """Whether the span of the centres is a likelier period than that span and one more gap."""
+    span = ring.centers[-1] - ring.centers[0]
+    period = span + ring.gaps[-1]
+    for turn in FULL_TURNS:
+        if min(abs(span - turn), abs(period - turn)) < 2e-3 * turn:  # π may be typed as 3.14
+            return bool(abs(span - turn) < abs(period - turn))
+    span_digits, period_digits = (
+        min(significant_digits(length), significant_digits(length / math.pi))
+        for length in (span, period)
+    )
+    # Among a handful of points, a round span is too often chance.
+    return len(ring.centers) > 10 and span_digits < min(period_digits, 3)
 
 
 class RectangularGrid(Grid):
@@ -99,6 +121,7 @@ class RectangularGrid(Grid):
                 )
             if bounds is None and len(x) < 2:
                 raise ValueError(f"axis {index} has one centre and so no spacing; give bounds")
+        inferred = bounds is None
         if bounds is None:
             bounds = [(x[0] - (x[1] - x[0]) / 2, x[-1] + (x[-1] - x[-2]) / 2) for x in lines]
         box = parse_bounds(bounds)
@@ -114,6 +137,12 @@ class RectangularGrid(Grid):
                     "widen the bounds or drop those centers"
                 )
             grid._axes[index] = Axis.around(x, lower, upper, wraps)
+            if wraps and inferred and _repeats_its_end(grid._axes[index]):
+                warn_accuracy(
+                    f"the centers of periodic axis {index} span {x[-1] - x[0]:g}, so the last one "
+                    f"seems to repeat the first, and the period becomes {upper - lower:g}; drop "
+                    "it, as linspace(..., endpoint=False) does, or confirm the period with bounds"
+                )
         return grid
 
     @classmethod
@@ -139,6 +168,11 @@ class RectangularGrid(Grid):
     def edges(self) -> tuple[Array, ...]:
         """The bin edges along each axis."""
         return tuple(read_only(axis.edges) for axis in self._axes)
+
+    @property
+    def mesh(self) -> tuple[Array, ...]:
+        """Coordinates that broadcast to `shape`, so that `V(*grid.mesh)` is in the grid's order."""
+        return tuple(np.meshgrid(*self.axes, indexing="ij", sparse=True))
 
     @cached_property
     def centers(self) -> Array:

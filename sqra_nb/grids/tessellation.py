@@ -16,7 +16,7 @@ from .rectangular import Axis
 
 def _cells(sites: Sites) -> Iterator[Polygons | tuple[int, Cell]]:
     """Every cell once: in batches of polygons where that works, else singly."""
-    n_cells, ndim = sites.points.shape
+    n_cells, ndim = sites.n_cells, len(sites.lengths)
     batch = 8192 if ndim == 2 else 64
     sites.tree  # noqa: B018  (built once, before the threads ask for it)
     pool = ThreadPoolExecutor(n_threads())
@@ -37,16 +37,21 @@ def _cells(sites: Sites) -> Iterator[Polygons | tuple[int, Cell]]:
 def _line(sites: Sites) -> tuple[Array, Faces]:
     order = np.argsort(sites.points[:, 0])
     axis = Axis.around(sites.points[order, 0], 0, sites.lengths[0], sites.periodic[0])
-    faces = axis.faces
-    return axis.widths[np.argsort(order)], Faces(order[faces.cells], faces.areas, faces.distances)
+    sides = axis.centers - axis.edges[:-1], axis.edges[1:] - axis.centers
+    widths = axis.widths if sites.radius == np.inf else np.minimum(sides, sites.radius).sum(axis=0)
+    pairs = order[axis.faces.cells]
+    touch = (axis.gaps <= 2 * sites.radius) & (pairs < sites.n_cells).all(axis=1)
+    faces = Faces(pairs[touch], np.ones(touch.sum()), axis.gaps[touch])
+    return widths[np.argsort(order)][: sites.n_cells], faces
 
 
 def _merge_sides(sites: Sites, volumes: Array, cells: Array, images: Array, areas: Array) -> Faces:
     """Each face was seen from both sides: keep the smaller cell's view, which has more digits."""
     largest = np.zeros(len(volumes))
     np.maximum.at(largest, cells, areas)
-    cells, images, areas = (values[images != WALL] for values in (cells, images, areas))
-    others, offsets = images % len(volumes), sites.offsets(cells, images)
+    shared = (images != WALL) & (images % len(sites.points) < sites.n_cells)
+    cells, images, areas = (values[shared] for values in (cells, images, areas))
+    others, offsets = images % len(sites.points), sites.offsets(cells, images)
     rank = np.argsort(np.argsort(volumes))
     forward = offsets[np.arange(len(offsets)), np.abs(offsets).argmax(axis=1)] > 0
     keep = np.where(cells == others, forward, rank[cells] < rank[others])
@@ -62,7 +67,7 @@ def tessellate(sites: Sites) -> tuple[Array, Faces]:
     """Cell volumes, and the faces between cells."""
     if len(sites.lengths) == 1:
         return _line(sites)
-    volumes = np.empty(len(sites.points))
+    volumes = np.empty(sites.n_cells)
     sides = []
     for part in _cells(sites):
         if isinstance(part, Polygons):
@@ -74,7 +79,8 @@ def tessellate(sites: Sites) -> tuple[Array, Faces]:
             index, cell = part
             volumes[index] = cell.volume
             sides.append((np.full(len(cell.areas), index), cell.images, cell.areas))
-    if abs((filled := volumes.sum() / sites.lengths.prod()) - 1) > 1e-7:
+    filled = volumes.sum() / sites.lengths.prod()
+    if filled > 1 + 1e-7 or (filled < 1 - 1e-7 and sites.radius == np.inf):
         raise ValueError(
             f"the Voronoi cells fill {filled:.9f} of the box, so rounding has spoilt them; "
             "merge points that nearly coincide, or rescale the axes to similar lengths"
@@ -94,4 +100,4 @@ def cell_outlines(sites: Sites) -> list[Array]:
             index, cell = part
             x, y = (cell.corners - cell.corners.mean(axis=0)).T
             corners[index] = cell.corners[np.argsort(np.arctan2(y, x))]
-    return [point + corners[index] for index, point in enumerate(sites.points)]
+    return [sites.points[index] + corners[index] for index in range(sites.n_cells)]

@@ -1,5 +1,6 @@
 """Voronoi grids."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import product
@@ -8,14 +9,27 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from ..checks import EPS, Array, generator, whole_number
+from ..checks import (
+    EPS,
+    Array,
+    DiscretizationError,
+    generator,
+    percent,
+    positive_number,
+    whole_number,
+)
 from ..resources import require_memory
 from .base import Faces, Grid, parse_bounds, parse_periodic, read_only
+from .clouds import overreach, widest_gap, with_fence
 from .polytope import Sites
 from .tessellation import cell_outlines, tessellate
 
 # The work per cell grows about tenfold with each dimension; these take some minutes at most.
 MAX_CELLS = {1: 10_000_000, 2: 2_000_000, 3: 300_000, 4: 100_000, 5: 20_000, 6: 1_000}
+# Radii in units of the widest gap between the points. At 1/2 the cells just touch across it.
+# Past 3/2 they fill the bays of the cloud, and so widen a curved pass.
+_TIGHT_RADIUS, _GOOD_RADIUS, _LOOSE_RADIUS = 2 / 3, 0.8, 3 / 2
+_MAX_OVERREACH = 0.05  # of the probability; points that fill the box at random stay below this
 
 
 def check_size(n_cells: int, periodic: Sequence[bool]) -> None:
@@ -38,13 +52,22 @@ def check_size(n_cells: int, periodic: Sequence[bool]) -> None:
 class VoronoiGrid(Grid):
     """Each cell is the part of the box that is nearer to its point than to any other.
 
+    `radius` is for points that fill only part of the box, such as cluster centres. No cell then
+    reaches much farther than that, and those at the edge of the cloud end in a wall half a local
+    spacing outside it.
+
     Face areas and volumes are exact, and are computed on first use.
     """
 
     def __init__(
-        self, points: ArrayLike, bounds: ArrayLike, periodic: bool | Sequence[bool] = False
+        self,
+        points: ArrayLike,
+        bounds: ArrayLike,
+        periodic: bool | Sequence[bool] = False,
+        radius: float | None = None,
     ) -> None:
         super().__init__(bounds, periodic)
+        self.radius = None if radius is None else positive_number(radius, "radius")
         self._points = read_only(self._into_box(points))
         self.n_cells = len(self._points)
         if not self.n_cells:
@@ -57,6 +80,8 @@ class VoronoiGrid(Grid):
             np.array(self.periodic),
             steps * self._lengths,
             rounding=EPS * float(np.abs(self.bounds).max()),
+            # No cell reaches past the diagonal of the box, and a far plane would only cost digits.
+            radius=min(self.radius, math.hypot(*self._lengths)) if self.radius else math.inf,
         )
         self._refuse_twins()
 
@@ -88,12 +113,16 @@ class VoronoiGrid(Grid):
 
     @cached_property
     def _geometry(self) -> tuple[Array, Faces]:
-        return tessellate(self._sites)
+        return tessellate(self._fenced)
+
+    @cached_property
+    def _fenced(self) -> Sites:
+        return self._sites if self.radius is None else with_fence(self._sites)
 
     @cached_property
     def _outlines(self) -> list[Array]:
         """The corners of each 2-D cell in order, for drawing."""
-        return [corners + self.bounds[:, 0] for corners in cell_outlines(self._sites)]
+        return [corners + self.bounds[:, 0] for corners in cell_outlines(self._fenced)]
 
     def _locate(self, points: Array) -> Array:
         return self._sites.tree.query(points - self.bounds[:, 0])[1] % self.n_cells
@@ -114,3 +143,40 @@ class VoronoiGrid(Grid):
                 f"points {one} and {other} coincide at {self._points[one].tolist()}, so no face "
                 "can lie between them; remove such twins, e.g. with numpy.unique(points, axis=0)"
             )
+
+
+def require_contact(grid: VoronoiGrid) -> None:
+    """Refuse a radius at which the cells fall apart."""
+    if grid.radius is not None and widest_gap(grid.faces, grid.n_cells) is None:
+        whole = VoronoiGrid(grid.centers, grid.bounds, grid.periodic)
+        gap = widest_gap(whole.faces, grid.n_cells) or 0
+        raise DiscretizationError(
+            f"with radius={grid.radius:g} the cells fall into disconnected pieces, as the points "
+            f"leave a gap of {gap:.2g}; use radius={_GOOD_RADIUS * gap:.2g}, or add points there"
+        )
+
+
+def doubt_about_reach(grid: VoronoiGrid, cells: Array, stationary: Array) -> str | None:
+    """What is wrong, if anything, with how far the `cells` of these probabilities reach."""
+    misplaced = float(stationary @ overreach(grid._sites, grid.volumes)[cells])
+    if grid.radius is None and misplaced <= _MAX_OVERREACH:
+        return None
+    gap = widest_gap(grid.faces, grid.n_cells) or 0
+    remedy = f"give the VoronoiGrid radius={_GOOD_RADIUS * gap:.2g}"
+    if grid.radius is not None and grid.radius < _TIGHT_RADIUS * gap:
+        return (
+            f"the points leave a gap of {gap:.2g}, across which cells of radius {grid.radius:g} "
+            f"barely touch, so rates through it are too slow; {remedy}, or add points there"
+        )
+    is_loose = grid.radius is None or grid.radius > _LOOSE_RADIUS * gap > 0
+    if is_loose and misplaced > _MAX_OVERREACH:
+        return (
+            f"{percent(misplaced)} of the probability lies in the far parts of outer cells, which "
+            f"keep their centre's energy all the way, so the rates depend on the box; {remedy}"
+        )
+    if is_loose and grid.volumes.sum() < 0.9 * grid._lengths.prod():  # else the radius is idle
+        return (
+            f"cells of radius {grid.radius:g} reach far into the space beside the points, whose "
+            f"widest gap is {gap:.2g}, and that can widen a pass; {remedy}"
+        )
+    return None

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..accuracy import GridError, Process, Region, grid_error
 from ..checks import Array, warn_accuracy
 from ..model import Model
 from ..resources import require_memory
@@ -32,6 +33,15 @@ def killed_chain(model: Model, inside: Array, what: str, shift: float = 0.0) -> 
     return solver
 
 
+def _grid_error(model: Model, process: Process) -> GridError | None:
+    lattices = model._domain.lattices([model._chain])
+    return grid_error(lattices[0], process) if lattices and process.energy > 0 else None
+
+
+def _region(mask: Array, given: Any) -> Region:
+    return Region(mask, given if callable(given) else None)
+
+
 def _milestones(model: Model, source: Array, target: Array) -> tuple[Array, Array]:
     """Per cell: q − q_m for each milestone m, and the likeliest milestone to come next.
 
@@ -55,7 +65,10 @@ def committor(model: Model, source: Any, target: Any) -> Array:
 
 
 def first_passage_times(model: Model, target: Any) -> Array:
-    """The mean time, from each cell, until `target` is first reached: Q t = −1 outside it."""
+    """The mean time, from each cell, until `target` is first reached: Q t = −1 outside it.
+
+    Warns with `AccuracyWarning` if the grid's error in the longer times may reach 10 %.
+    """
     outside = ~region_mask(model, target, "target")
     solver, times = killed_chain(model, outside, "the passage time"), np.zeros(model.n_cells)
     model._check_routes(~outside)
@@ -63,6 +76,9 @@ def first_passage_times(model: Model, target: Any) -> Array:
         times[outside] = solver.solve(np.ones(outside.sum()))
     if not np.isfinite(times).all():
         raise underflow_error()
+    if outside.any():
+        escape = Process.of_escape(times, model.stationary, _region(~outside, target))
+        model._check_grid_error("the longer passage times", _grid_error(model, escape))
     return times
 
 
@@ -74,13 +90,17 @@ class ReactiveFlux:
     rate: float  # ν_AB / ρ_A, with ρ_A the probability of having last been in A
     net_flux: sparse.csr_array  # [i, j]: the net reactive flow from cell i to cell j
     committor: Array
+    grid_error: float  # an estimate of |rate − its continuum value|; NaN unless rectangular
 
     def __repr__(self) -> str:
         return f"ReactiveFlux(total_flux={self.total_flux:.6g}, rate={self.rate:.6g})"
 
 
 def reactive_flux(model: Model, source: Any, target: Any) -> ReactiveFlux:
-    """Transition path theory between two regions, given as for `committor`."""
+    """Transition path theory between two regions, given as for `committor`.
+
+    Warns with `AccuracyWarning` if the grid's error in the rate may reach 10 %.
+    """
     in_source, in_target = disjoint_masks(model, source, target)
     relative, nearest = _milestones(model, in_source, in_target)
     forward, backward = relative[:, -2].copy(), -relative[:, -1]
@@ -96,4 +116,8 @@ def reactive_flux(model: Model, source: Any, target: Any) -> ReactiveFlux:
     flows = stationary[start] * rates.data * np.maximum(gain, 0)
     net_flux = sparse.csr_array((flows, (start, end)), shape=rates.shape)
     net_flux.eliminate_zeros()
-    return ReactiveFlux(total, total / float(stationary @ backward), net_flux, forward)
+    rate = total / float(stationary @ backward)
+    regions = [_region(in_source, source), _region(in_target, target)]
+    error = _grid_error(model, Process.of_flux(total, backward, stationary, regions))
+    model._check_grid_error("the reactive flux", error)
+    return ReactiveFlux(total, rate, net_flux, forward, rate * error.relative if error else np.nan)

@@ -8,8 +8,13 @@ from scipy.special import logsumexp
 
 from ..checks import EPS, Array, warn_accuracy, whole_number
 from ..model import Model
+from ..spectrum import Spectrum
 from .passage import killed_chain
 from .regions import check_model
+
+_MAX_SETS = 20
+_FURTHER = 4  # sets beyond those asked for, among which a better number is sought
+_PLAINLY_NEGATIVE = 0.1  # of a set's rate out; overlapping sets give a few percent by right
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -81,22 +86,9 @@ def _by_committors(model: Model, owner: Array, n_sets: int) -> tuple[Array, Arra
     return committors, coarse - np.diag(coarse.sum(axis=1)), np.exp(weights)
 
 
-def metastable_sets(model: Model, n_sets: int) -> MetastableSets:
-    """Split the model into `n_sets` fuzzy sets; the spectrum should have a gap after that many."""
-    check_model(model)
-    n_sets = whole_number(n_sets, "n_sets", minimum=2)
-    if n_sets > min(model.n_cells, 20):
-        raise ValueError(
-            f"n_sets = {n_sets} is more than the limit of 20 or the model's {model.n_cells} cells; "
-            "ask for fewer sets"
-        )
-    spectrum = model.spectrum(min(n_sets + 1, model.n_cells))
+def _decompose(model: Model, spectrum: Spectrum, n_sets: int) -> tuple[MetastableSets, float]:
+    """The sets from a spectrum with at least one mode more, and their relative error."""
     eigenvalues, vectors = spectrum.eigenvalues[:n_sets], spectrum.right[:, :n_sets]
-    if n_sets < model.n_cells and spectrum.eigenvalues[-1] > eigenvalues[-1] * (1 + 1e-6):
-        warn_accuracy(
-            f"n_sets = {n_sets} splits the repeated eigenvalue {eigenvalues[-1]:.6g}, so the sets "
-            "are arbitrary; choose a number after which the spectrum has a gap"
-        )
     corners = _simplex_corners(vectors)
     transform = np.linalg.inv(vectors[corners])
     owner = (vectors @ transform).argmax(axis=1)
@@ -105,7 +97,7 @@ def metastable_sets(model: Model, n_sets: int) -> MetastableSets:
     outflows = weights * np.abs((vectors[corners] * eigenvalues @ transform).diagonal())
     # PCCA+ loses slow rates and rare sets to rounding, and committors need a gap in the spectrum.
     rounding = 100 * EPS / max(outflows.min() / -eigenvalues[-1], 1e-300)
-    overlap = 5 * eigenvalues[-1] / spectrum.eigenvalues[-1] if n_sets < model.n_cells else 0
+    overlap = 5 * eigenvalues[-1] / spectrum.eigenvalues[n_sets] if n_sets < model.n_cells else 0
     if rounding < max(overlap, 1e-7):
         if (vectors @ transform).min() < -1e-8 * weights.min():
             transform = _crispest(transform, vectors)
@@ -113,13 +105,60 @@ def metastable_sets(model: Model, n_sets: int) -> MetastableSets:
         rates = np.linalg.inv(transform) * eigenvalues @ transform
     else:
         memberships, rates, stationary = _by_committors(model, owner, n_sets)
-    if (error := min(rounding, overlap)) > 1e-3:
+    memberships = np.clip(memberships, 0, 1)
+    memberships /= memberships.sum(axis=1, keepdims=True)
+    order = np.argsort(-np.round(np.log(np.maximum(stationary, 1e-300)), 8), kind="stable")
+    sets = MetastableSets(memberships[:, order], rates[np.ix_(order, order)], stationary[order])
+    return sets, min(rounding, overlap)
+
+
+def _flaws(sets: MetastableSets, eigenvalues: Array) -> list[str]:
+    """The signs that the model does not have this number of states."""
+    n_sets, rates, flaws = len(sets.stationary), sets.rate_matrix, []
+    if n_sets < len(eigenvalues) and eigenvalues[n_sets] > eigenvalues[n_sets - 1] * (1 + 1e-6):
+        flaws.append(f"splits the repeated eigenvalue {eigenvalues[n_sets]:.6g} arbitrarily")
+    if (best := sets.memberships.max(axis=0).min()) < 0.5:
+        flaws.append(f"gives a set that no cell belongs to (its largest membership is {best:.2g})")
+    between = rates - np.diag(rates.diagonal())
+    if (negative := between < -_PLAINLY_NEGATIVE * np.abs(rates.diagonal())[:, None]).any():
+        flaws.append(f"gives a negative rate between sets, {between[negative].min():.3g}")
+    return flaws
+
+
+def _better_number(model: Model, n_sets: int) -> str:
+    """Advice: among the numbers without a flaw, the one with the widest gap after it."""
+    spectrum = Spectrum(model._solve(min(n_sets + _FURTHER, _MAX_SETS, model.n_cells - 1) + 1))
+    eigenvalues = spectrum.eigenvalues
+    gaps = eigenvalues[2:] / eigenvalues[1:-1]  # after 2, 3, … sets
+    for count in (np.argsort(-gaps) + 2).tolist():
+        if count != n_sets and not _flaws(_decompose(model, spectrum, count)[0], eigenvalues):
+            return f"use n_sets={count}, after which the timescales drop {gaps[count - 2]:.2g}-fold"
+    return (
+        f"no number up to {len(eigenvalues) - 1} does better, so name the states yourself and use "
+        "reactive_flux"
+    )
+
+
+def metastable_sets(model: Model, n_sets: int) -> MetastableSets:
+    """Split the model into `n_sets` fuzzy sets; the spectrum should have a gap after that many.
+
+    Warns with `AccuracyWarning`, and names a better number, if the sets are not proper states.
+    """
+    check_model(model)
+    n_sets = whole_number(n_sets, "n_sets", minimum=2)
+    if n_sets > min(model.n_cells, _MAX_SETS):
+        raise ValueError(
+            f"n_sets = {n_sets} is more than the limit of {_MAX_SETS} or the model's "
+            f"{model.n_cells} cells; ask for fewer sets"
+        )
+    spectrum = model.spectrum(min(n_sets + 1, model.n_cells))
+    sets, error = _decompose(model, spectrum, n_sets)
+    if flaws := _flaws(sets, spectrum.eigenvalues):
+        warn_accuracy(f"n_sets = {n_sets} {', and '.join(flaws)}; {_better_number(model, n_sets)}")
+    if error > 1e-3:
         warn_accuracy(
             "the sets overlap, and their rates or probabilities span many orders of magnitude, so "
             f"these hold only to a relative {error:.1g} or so; choose a number of sets after which "
             "the spectrum has a wider gap, or use reactive_flux"
         )
-    memberships = np.clip(memberships, 0, 1)
-    memberships /= memberships.sum(axis=1, keepdims=True)
-    order = np.argsort(-np.round(np.log(np.maximum(stationary, 1e-300)), 8), kind="stable")
-    return MetastableSets(memberships[:, order], rates[np.ix_(order, order)], stationary[order])
+    return sets

@@ -13,12 +13,12 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from ..checks import Array, as_floats, brief
-from ..fields import cell_values
+from ..fields import on_cells
 from ..model import Model
 from ..resources import progress, require_memory
 from ..solvers.elimination import KilledChain
 from .passage import killed_chain
-from .regions import check_model, on_model
+from .regions import check_model
 
 _DEGREE = 56  # enough for 1e-14 while t/γ is between 16 and 64
 _MAX_GROWTH = 100.0
@@ -72,11 +72,9 @@ def propagate(model: Model, initial: Any, times: ArrayLike) -> Array:
     as a function of the coordinates. It is normalised to 1.
     """
     check_model(model)
+    state = on_cells(model.grid, model.cells, initial, "initial", masked=0)
     if callable(initial):
-        weights = cell_values(model.grid, initial, "initial density") * model.grid.volumes
-    else:
-        weights = as_floats(initial, "initial", masked=0)
-    state = on_model(model, weights, "initial")
+        state = state * model.grid.volumes[model.cells]
     if not ((state >= 0).all() and 0 < state.sum() < np.inf):
         raise ValueError(
             "initial must be finite and non-negative, with some weight on an included cell"

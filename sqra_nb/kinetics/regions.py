@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..checks import Array, as_floats, brief
-from ..fields import cell_values
-from ..grids import RectangularGrid
+from ..fields import on_cells
 from ..model import Model
 
 
@@ -19,29 +18,18 @@ def check_model(model: object) -> None:
         )
 
 
-def on_model(model: Model, values: Array, name: str) -> Array:
-    """Values given for the model's cells or for the whole grid, reduced to the model's cells."""
-    grid = model.grid
-    if values.shape == (model.n_cells,):
-        return values
-    if values.shape in ((grid.n_cells,), grid.shape if isinstance(grid, RectangularGrid) else None):
-        return values.ravel()[model.cells]
-    raise ValueError(
-        f"{name} has shape {values.shape}, but the model has {model.n_cells} cells; "
-        "give one value per cell of the model or of its grid"
-    )
-
-
 def region_mask(model: Model, region: Any, name: str) -> Array:
     """A non-empty mask over the model's cells, from a mask or a predicate of the coordinates."""
     check_model(model)
-    values = cell_values(model.grid, region, name) if callable(region) else as_floats(region, name)
-    if values.ndim == 0 or not np.isin(values, (0, 1)).all():
+    given = np.zeros(1) if callable(region) else as_floats(region, name)
+    is_mask = given.ndim > 0 and np.isin(given[~np.isnan(given)], (0, 1)).all()
+    values = on_cells(model.grid, model.cells, region, name) if is_mask else given
+    if not is_mask or not np.isin(values, (0, 1)).all():
         raise ValueError(
             f"{name} must be a boolean mask, or a function that gives True or False such as "
             f"lambda x, y: x < 0, but got {brief(region)}"
         )
-    mask = on_model(model, values, name).astype(bool)
+    mask = values.astype(bool)
     if not mask.any():
         raise ValueError(
             f"{name} is empty: it holds the centre of no included cell; enlarge it or use more bins"

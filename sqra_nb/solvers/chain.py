@@ -45,6 +45,14 @@ class Chain:
             len(couplings) > 2 and self.size >= _COMPILE_FROM and log_weights.min() > -1000
         )
 
+    @classmethod
+    def product(cls, factors: Sequence["Chain"]) -> "Chain":
+        """Independent chains as one."""
+        if len(factors) == 1:
+            return factors[0]
+        logs = reduce(np.add.outer, [factor.log_stationary for factor in factors]).ravel()
+        return cls([factor.coupling for factor in factors], logs)
+
     @cached_property
     def sqrt_stationary(self) -> Array:
         return np.exp(self.log_stationary / 2)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..checks import EPS, Array
 from ..resources import require_memory
+from . import slowest_modes
 from .chain import Chain
 from .direct import direct_modes
 from .eigenvectors import eigenvectors
@@ -36,33 +37,47 @@ class ProductModes:
     """The `k` slowest modes of a product of chains, the stationary one included."""
 
     def __init__(self, factors: Sequence[Chain], k: int, model_error: float = 0.0) -> None:
+        self.factors = factors
+        if len(factors) == 1:
+            self.modes = [modes := slowest_modes(factors[0], k - 1)]
+            self.rates, self.errors = np.r_[0, modes.rates], np.r_[0, modes.errors]
+            self._choices: Array = np.arange(k)[:, None]
+        else:
+            self._combine(k)
+            self.errors += (model_error + len(factors) * EPS) * self.rates
+
+    def _combine(self, k: int) -> None:
         require_memory(
-            100 * k * max(min(k, f.size) for f in factors), f"listing {k:,} modes", "lower k"
+            100 * k * max(min(k, f.size) for f in self.factors), f"listing {k:,} modes", "lower k"
         )
-        self._factors = factors
-        self._modes: list[Modes] = []
+        self.modes = []
         self.rates, self.errors = np.zeros(1), np.zeros(1)
         self._choices = np.zeros((1, 0), dtype=np.intp)  # which mode of each axis
         solved: dict[bytes, Modes] = {}
-        for factor in factors:
+        for factor in self.factors:
             key = factor.log_stationary.tobytes() + factor.coupling.data.tobytes()
             if key not in solved:
                 solved[key] = direct_modes(factor, min(k, factor.size) - 1)
-            self._modes.append(modes := solved[key])
+            self.modes.append(modes := solved[key])
             sums = np.add.outer(self.rates, np.r_[0, modes.rates])
             old, new = np.unravel_index(np.argsort(sums, axis=None, kind="stable")[:k], sums.shape)
             self.rates, self.errors = sums[old, new], self.errors[old] + np.r_[0, modes.errors][new]
             self._choices = np.column_stack([self._choices[old], new])
-        self.errors += (model_error + len(factors) * EPS) * self.rates
+
+    def parts(self, n: int) -> list[tuple[int, int]]:
+        """The factors that move in mode n, each with the index of its own mode in `modes`."""
+        return [(factor, int(mode) - 1) for factor, mode in enumerate(self._choices[n]) if mode]
 
     def eigenvectors(self) -> tuple[Array, Array]:
-        size = math.prod(factor.size for factor in self._factors)
+        if len(self.factors) == 1:
+            return eigenvectors(self.factors[0], self.modes[0])
+        size = math.prod(factor.size for factor in self.factors)
         require_memory(
             8 * size * (2 * len(self.rates) + 2),
             f"listing eigenvectors on {size:,} cells",
             "they are products of 1-D eigenvectors, so build one model per axis",
         )
-        pairs = list(map(eigenvectors, self._factors, self._modes))
+        pairs = list(map(eigenvectors, self.factors, self.modes))
         result = np.empty((2, len(self.rates), size))
         for side in (0, 1):
             for row, choice in zip(result[side], self._choices, strict=True):

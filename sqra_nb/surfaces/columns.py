@@ -12,11 +12,13 @@ from .table import Table, count_distinct
 
 _SURE = re.compile(r"free|energ|pmf|fes\b|potential")
 _ENERGY = re.compile(_SURE.pattern + r"|^(d|δ|delta\W?)?[fg]\b|^[aeuvw]\s*[(\[]")
-_EXTRA = re.compile(
-    r"\berr|err(or)?s?\b|std|sigma|\b(sd|sem|ci)\b|uncert|\+/?-|±|\bprob(s|ab\w*)?\b|\bcounts?\b"
+_ERROR = re.compile(r"\berr|err(or)?s?\b|std|sigma|\b(sd|sem|ci)\b|uncert|\+/?-|±")
+_NO_ENERGY = re.compile(
+    r"\bprob(s|ab\w*)?\b|\bcounts?\b"
     r"|\bhist(o|ogram)?\b|^der\b|\bgrad|\bd\w*/d\w|(?<!of mean )force|\bweights?\b"
     r"|^(index|id|unnamed.*)$"
 )
+_EXTRA = re.compile(f"{_ERROR.pattern}|{_NO_ENERGY.pattern}")
 _ROW_LABELS = ("", "bin", "row", "i", "no", "nr")
 
 
@@ -136,6 +138,22 @@ def select_columns(table: Table, header: Header, columns: Sequence[int | str] | 
     elif value is not None and coordinates and (header.axes or all(c > value for c in spare)):
         return [*coordinates, value]
     return _ambiguous(table, header, coordinates)
+
+
+def error_column(table: Table, header: Header, chosen: list[int]) -> int | None:
+    """The column that is named as the error of the energy, the last of the `chosen` ones."""
+    names, energy = [_plain(name) for name in header.names], chosen[-1]
+    symbol = "".join(re.findall(r"\w+", names[energy])[:1])
+    for column in table.numeric:
+        name, words = names[column], re.findall(r"\w+", names[column])
+        is_error = bool(_ERROR.search(name)) or words[:1] == [f"d{symbol}"]
+        # It follows the energy, or names it. WHAM's second "+/-" belongs to the probability.
+        its_own = column == energy + 1 or bool({symbol, f"d{symbol}"} & set(words))
+        units = {unit_in(name), unit_in(names[energy])} - {None}
+        other_unit = len(units) > 1 or bool(re.search(r"%|\brel", name))
+        if is_error and its_own and not (column in chosen or other_unit or _NO_ENERGY.search(name)):
+            return column
+    return None
 
 
 def _ambiguous(table: Table, header: Header, coordinates: list[int]) -> list[int]:

@@ -136,6 +136,8 @@ def _xvg(table: Table) -> Header | None:
             if label := re.search(rf'{axis}axis\W+label\W+"(.*)"', text):
                 header.names[column] = label[1]
         header.value = 1
+        if len(header.names) == 3:
+            header.names[2] = "error"
     return header
 
 

@@ -1,13 +1,10 @@
 """Find the period of an axis that the file does not mark, and close the axis into a ring."""
 
-import math
-
 import numpy as np
 
 from ..checks import Array, warn_accuracy
+from ..grids.rectangular import FULL_TURNS, significant_digits
 from .axes import FileAxis, even_axis
-
-_ANGLES = (2 * math.pi, 360.0)
 
 
 def _repeats(axis: FileAxis, rest: Array, shift: int) -> bool:
@@ -23,18 +20,13 @@ def _bins_in(period: float, axis: FileAxis) -> int:
     return round(count) if count < 1e9 and abs(count - round(count)) < 2e-4 * count else 0
 
 
-def _digits(value: float) -> int:
-    """How many digits it takes to write the value, up to 5, but for the noise of printing."""
-    return next((n for n in range(1, 5) if abs(float(f"{value:.{n}g}") / value - 1) < 2e-5), 5)
-
-
 def angle_period(axis: FileAxis, rest: Array) -> float | None:
     """2π or 360 if the axis goes once around, be it with a repeated end or with WHAM's padding.
 
     `rest` holds the other coordinates and the energy of each row.
     """
     gap = sum(axis.margins)
-    for period in _ANGLES:
+    for period in FULL_TURNS:
         misfit = min(abs(axis.span - period), abs(axis.span + gap - period))
         count = _bins_in(period, axis)
         if (
@@ -52,8 +44,8 @@ def guess_period(axis: FileAxis, rest: Array, name: str) -> float:
         return period
     gap = sum(axis.margins)
     whole = axis.span + gap
-    for period in _ANGLES:
-        by_chance = period != 360 and _digits(whole) <= 3  # a box of 5.9 is no part of 2π
+    for period in FULL_TURNS:
+        by_chance = period != 360 and significant_digits(whole) <= 3  # 5.9 is no part of 2π
         if _bins_in(period, axis) and 0.6 * period < whole < period and not by_chance:
             warn_accuracy(
                 f"{name} covers {whole:g} and is read as an angle of period {period:g} with "
@@ -62,7 +54,8 @@ def guess_period(axis: FileAxis, rest: Array, name: str) -> float:
             return period
     if abs(axis.bounds[0]) < 0.01 * gap:  # the centres of bins from zero
         return whole
-    lead = _digits(whole) - _digits(axis.span)  # the rounder number is the likelier period
+    # The rounder number is the likelier period.
+    lead = significant_digits(whole) - significant_digits(axis.span)
     if _repeats(axis, rest, len(axis.centers) - 1):
         if abs(axis.centers[0]) < 0.01 * gap:
             return axis.span
@@ -74,7 +67,7 @@ def guess_period(axis: FileAxis, rest: Array, name: str) -> float:
             )
         return axis.span if lead >= 0 else whole
     off_centre = min(abs(axis.centers[0]), abs(sum(axis.bounds))) > 1.5 * gap
-    if off_centre or (lead > 0 and _digits(axis.span) <= 3):
+    if off_centre or (lead > 0 and significant_digits(axis.span) <= 3):
         warn_accuracy(
             f"{name} spans {axis.span:g}, and its two ends are made neighbours; confirm with "
             f"period={whole:g}, or give the true period"

@@ -12,7 +12,7 @@ from ..grids import RectangularGrid
 from ..grids.base import parse_periodic
 from ..resources import require_memory
 from .axes import FileAxis, declared_axis, inferred_axis
-from .columns import select_columns
+from .columns import error_column, select_columns
 from .headers import Header, declared_unit, parse_header
 from .periods import angle_period, guess_period, wrapped
 from .surface import Surface, parse_unit
@@ -148,6 +148,21 @@ def _place(cells: Array, energies: Array, size: int, lines: Array, duplicates: s
     return result
 
 
+def _errors(
+    table: Table, column: int | None, cells: Array, energies: Array, duplicates: str | None
+) -> Array | None:
+    """The error of each cell, NaN where unknown; None if the column holds none.
+
+    Without a bootstrap, programs fill that column with NaN or with zeros. With negative entries
+    it is something else, such as a derivative.
+    """
+    if column is None or ((given := table.values[:, column]) < 0).any():
+        return None
+    errors = _place(cells, given, len(energies), table.lines, duplicates or "first")
+    errors[(errors == np.inf) | (energies == np.inf)] = np.nan
+    return errors if (errors > 0).any() else None
+
+
 def _warn_of_plateau(energies: Array) -> None:
     sampled = energies[energies < np.inf]
     if not len(sampled):
@@ -210,4 +225,8 @@ def read_surface(
     stated = declared_unit(table, header.names[chosen[-1]])
     if unit and stated and unit != stated:
         warn_accuracy(f'the file gives its energies in {stated}, but unit="{unit}" overrides that')
-    return Surface(grid, energies, unit or stated, tuple(header.names[c] for c in chosen[:-1]))
+    errors = _errors(table, error_column(table, header, chosen), cells, energies, duplicates)
+    if errors is not None and bias_factor is not None:
+        errors /= 1 - 1 / bias_factor
+    names = tuple(header.names[column] for column in chosen[:-1])
+    return Surface(grid, energies, unit or stated, names, errors)

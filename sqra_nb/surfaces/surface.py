@@ -7,9 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import constants
 
-from ..checks import Array, one_of, positive_number
+from ..checks import Array, brief, one_of, per_axis, positive_number, whole_number
+from ..fields import cell_values
 from ..grids import RectangularGrid
 from ..model import Model
+from ..resources import require_memory
+from .interpolation import refine, split_cells
+from .model import SurfaceModel
 
 _BOLTZMANN = {  # per kelvin
     "kJ/mol": constants.R / 1000,
@@ -17,6 +21,7 @@ _BOLTZMANN = {  # per kelvin
     "eV": constants.k / constants.e,
 }
 UNITS = (*_BOLTZMANN, "kT")
+_BYTES_PER_FINE_CELL = 160  # the arrays of the interpolation's last axis
 
 
 def parse_unit(unit: str) -> str:
@@ -24,14 +29,50 @@ def parse_unit(unit: str) -> str:
     return one_of({u.lower(): u for u in UNITS}.get(str(unit).lower(), unit), "unit", UNITS)
 
 
+def thermal_energy(unit: str | None, temperature: float) -> float:
+    """kT in this unit, at a temperature in kelvin."""
+    if unit is None:
+        raise ValueError(
+            'the file does not name its energy unit; pass unit="kJ/mol" (the default of PLUMED '
+            'and GROMACS), "kcal/mol" (NAMD, WHAM), "eV" or "kT" to read_surface'
+        )
+    kelvin = positive_number(temperature, "temperature")
+    return 1.0 if unit == "kT" else _BOLTZMANN[unit] * kelvin
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Surface:
-    """What `read_surface` found. Called with coordinates, it interpolates its values."""
+    """Energies on a rectangular grid, from `read_surface` or from arrays.
+
+    Arrays are flat or in the grid's shape, as from `V(*grid.mesh)` or `indexing="ij"`. Called with
+    coordinates, a surface interpolates its values.
+    """
 
     grid: RectangularGrid
     energies: Array  # one per cell, flat; +inf where unsampled
     unit: str | None
-    names: tuple[str, ...]  # of the axes; empty where the file has none
+    names: tuple[str, ...] = ()  # of the axes; empty where the file has none
+    errors: Array | None = None  # of the energies, per cell; NaN where unknown
+
+    def __post_init__(self) -> None:
+        grid = self.grid
+        if not isinstance(grid, RectangularGrid):
+            raise ValueError(
+                f"a Surface needs a RectangularGrid, not {brief(grid)}; "
+                "RectangularGrid.from_centers makes one from the coordinates of a table"
+            )
+        names = tuple(map(str, per_axis(self.names or "", grid.ndim, "names")))
+        energies = cell_values(grid, self.energies, "energies", names)
+        settled = {
+            "names": names,
+            "energies": np.where(np.isnan(energies), np.inf, energies),
+            "unit": None if self.unit is None else parse_unit(self.unit),
+            "errors": None
+            if self.errors is None
+            else cell_values(grid, self.errors, "errors", names),
+        }
+        for name, value in settled.items():
+            object.__setattr__(self, name, value)  # the class is frozen
 
     def model(
         self,
@@ -46,20 +87,39 @@ class Surface:
         unit of time. It is anything `Model` takes, or a profile from `read_surface`, whose numbers
         are used as they are: convert them with, say, `lambda z: 1e7 * profile(z)`.
         """
-        if self.unit is None:
-            raise ValueError(
-                'the file does not name its energy unit; pass unit="kJ/mol" (the default of PLUMED '
-                'and GROMACS), "kcal/mol" (NAMD, WHAM), "eV" or "kT" to read_surface'
-            )
-        kelvin = positive_number(temperature, "temperature")
-        return Model(
+        return SurfaceModel(
             self.grid,
             self.energies,
-            kT=1.0 if self.unit == "kT" else _BOLTZMANN[self.unit] * kelvin,
+            self.names,
+            kT=thermal_energy(self.unit, temperature),
             diffusion=diffusion,
             max_energy=max_energy,
             largest_component=largest_component,
         )
+
+    def refined(self, factor: int = 2) -> "Surface":
+        """The surface with each cell split `factor` times along each axis, by smooth interpolation.
+
+        That divides the grid's error by factor². It adds no data: unsampled cells stay unsampled,
+        and each new cell has the error of the old one.
+        """
+        factor = whole_number(factor, "factor")
+        if factor == 1:
+            return self
+        require_memory(
+            _BYTES_PER_FINE_CELL * self.grid.n_cells * factor**self.grid.ndim,
+            f"refining {self.grid!r} {factor:,} times",
+            "use a smaller factor",
+        )
+        if (self.energies == -np.inf).any():
+            raise ValueError(
+                "an energy is -inf; give it a finite value, or +inf if it is unsampled"
+            )
+        grid, energies = refine(self.grid, self.energies, factor)
+        errors = self.errors
+        if errors is not None:
+            errors = split_cells(errors.reshape(self.grid.shape), factor)
+        return Surface(grid, energies, self.unit, self.names, errors)
 
     def __call__(self, *coordinates: ArrayLike) -> Array:
         """Linear interpolation: +inf next to an unsampled point, and NaN beyond the walls."""

@@ -107,6 +107,22 @@ def high_barriers():
         report(name, ours, base.seconds, right, note=f"baseline {base.gib:.2f} GiB")
 
 
+def grid_check():
+    """The baseline is the rest of the same job."""
+    for name, job, arguments, repeats in (
+        ("1-D, 200 cells", jobs.eigenpairs, ("coupled", 1, 200), 100),
+        ("2-D, 50²", jobs.eigenpairs, ("coupled", 2, 50), 20),
+        ("2-D, 316²", jobs.eigenpairs, ("coupled", 2, 316), 1),
+        ("3-D, 24³", jobs.eigenpairs, ("coupled", 3, 24), 5),
+        ("3-D, 60³", jobs.eigenpairs, ("coupled", 3, 60), 1),
+        ("6-D, 5⁶", jobs.eigenpairs, ("coupled", 6, 5), 5),
+        ("9-D, 5⁹", jobs.eigenpairs, ("coupled", 9, 5), 1),
+        ("60 kT flux, 48³", jobs.barrier, (48, "flux"), 1),
+    ):
+        ours = run(jobs.grid_check, job, arguments, repeats)
+        report(f"grid error, {name}", ours, ours.rest, ours.error < 1e-6, 0.1)
+
+
 def growth():
     """The baseline here is the same job at about a tenth of the cells."""
     for name, job, small, large in (
@@ -123,7 +139,7 @@ def growth():
 
 if __name__ == "__main__":
     os.environ["TQDM_DISABLE"] = "1"
-    parts = (nine_dimensions, voronoi, slider, fine_grids, high_barriers, growth)
+    parts = (nine_dimensions, voronoi, slider, fine_grids, high_barriers, grid_check, growth)
     sections = {part.__name__: part for part in parts}
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"unknown section {unknown}; choose from {list(sections)}")

@@ -22,6 +22,7 @@ POTENTIALS = {
 
 
 def timed(job, arguments):
+    warnings.simplefilter("ignore", sq.AccuracyWarning)  # the paper's grids are coarse
     start = time.perf_counter()
     answer = job(*arguments)
     seconds = time.perf_counter() - start
@@ -93,7 +94,6 @@ def multigrid(ndim, bins):
 def _barrier_model(bins):
     """A 60 kT barrier along x. The other two axes are fast, and coupled only to each other."""
     grid = sq.RectangularGrid([(-1.4, 1.4), (-1, 1), (-1, 1)], bins)
-    warnings.filterwarnings("ignore", "the energy jumps")
     return sq.Model(
         grid,
         lambda x, y, z: 60 * (x**2 - 1) ** 2 + 8 * y**2 + 8 * (z - y / 2) ** 2,
@@ -115,6 +115,32 @@ def barrier(bins, quantity, factorise=False):
     else:
         flux = -model.spectrum(4).eigenvalues[1] / 4  # two wells, each with half the probability
     return {"error": abs(flux * links[np.abs(x[1:]) < 0.9].sum() - 1)}
+
+
+def grid_check(job, arguments, repeats):
+    """The time that another job spends on estimating the grid's error, and the rest of its time."""
+    from sqra_nb.kinetics import passage
+    from sqra_nb.solution import Solution
+
+    spent = []
+
+    def clocked(function):
+        def call(*arguments):
+            start = time.perf_counter()
+            result = function(*arguments)
+            spent.append(time.perf_counter() - start)
+            return result
+
+        return call
+
+    Solution.grid_error = clocked(Solution.grid_error)
+    passage._grid_error = clocked(passage._grid_error)
+    passage.Process.of_flux = clocked(passage.Process.of_flux)
+    start = time.perf_counter()
+    for _ in range(repeats):
+        answer = job(*arguments)
+    rest = time.perf_counter() - start - sum(spent)
+    return answer | {"seconds": sum(spent) / repeats, "rest": rest / repeats}
 
 
 def _points(ndim, count):

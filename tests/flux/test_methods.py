@@ -12,6 +12,7 @@ from tests.support import (
     coarse,
     four_well,
     order_of_convergence,
+    seamed,
 )
 
 ANYWHERE = ["exact", "neighbors", "minimization"]
@@ -29,6 +30,7 @@ CASES = [
 
 
 @coarse
+@seamed
 @pytest.mark.parametrize("max_energy", [None, 300])
 @pytest.mark.parametrize("diffusion", [2.0, lambda x, y: 2 + np.sin(x * y)])
 @pytest.mark.parametrize(("grid", "method"), CASES, ids=str)
@@ -47,6 +49,7 @@ def test_rows_sum_to_zero_and_detailed_balance_holds(grid, method, diffusion, ma
         assert_allclose(model.stationary, boltzmann / boltzmann.sum(), rtol=1e-12)
 
 
+@coarse
 @pytest.mark.parametrize("method", ["rectangular", "exact"])
 @pytest.mark.parametrize(
     ("bins", "expected"),
@@ -129,6 +132,7 @@ def test_exact_on_lattice_points_equals_rectangular(ndim, bins, periodic):
     assert_allclose(*rate_matrices((points, "exact"), (cubes, "rectangular")), rtol=1e-10)
 
 
+@seamed
 @pytest.mark.parametrize("height", [3 * np.sqrt(3), 6.0])
 def test_exact_equals_hexagonal_on_a_periodic_grid(height):
     grid = sq.HexagonalGrid([(0, 6), (0, height)], 6, periodic=True)

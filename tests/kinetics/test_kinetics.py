@@ -66,6 +66,7 @@ def small():
     return model, MarkovStateModel(chain), tau
 
 
+@coarse
 def test_committor_flux_and_passage_times_agree_with_deeptime(small):
     model, msm, tau = small
     x, y = model.grid.centers[model.cells].T
@@ -101,6 +102,7 @@ def deep():
         return sq.Model(grid, energies, **UNIT), exact_rates(grid, energies)
 
 
+@coarse
 def test_committor_and_flux_keep_their_digits_at_high_barriers(deep):
     model, rates = deep
     x, stationary = model.grid.axes[0], model.stationary
@@ -114,6 +116,7 @@ def test_committor_and_flux_keep_their_digits_at_high_barriers(deep):
     assert_allclose(flux.net_flux.diagonal(1)[first - 1 : last], 1 / sum(resistances), rtol=1e-9)
 
 
+@coarse
 def test_coarse_rates_keep_their_digits_at_high_barriers(deep):
     """Between deep wells in a row, the rate is 1 / (population · resistance)."""
     model, rates = deep
@@ -161,6 +164,7 @@ def test_sets_stay_distinct_where_the_gap_is_poor():
     assert (sets.rate_matrix.diagonal() < 0).all()
 
 
+@pytest.mark.filterwarnings("ignore:the grid error")
 def test_steep_steps_on_the_way_up_to_a_target_warn():
     model = sq.Model(sq.RectangularGrid((0, 1), 10), lambda x: 30 * x**4, **UNIT)
     sq.first_passage_times(model, lambda x: x > 0.5)
@@ -200,6 +204,7 @@ def test_propagation_over_high_barriers_from_a_steep_wall():
     assert_allclose(sq.propagate(model, np.eye(20)[19], times), expected, rtol=0, atol=1e-10)
 
 
+@coarse
 def test_regions_may_cover_the_grid_and_be_given_on_it():
     model = sq.Model(sq.RectangularGrid((0, 3), 3), [np.inf, 0, 0], **UNIT)
     flux = sq.reactive_flux(model, [True, True, False], lambda x: x > 2)

@@ -37,15 +37,17 @@ HIGH_BARRIERS = [
 def route(request, monkeypatch):
     """A separable case has known answers, so also send it through the general solvers."""
     if request.param == "whole grid":
-        monkeypatch.setattr("sqra_nb.spectrum.split_axes", lambda chain: None)
+        monkeypatch.setattr("sqra_nb.solution.split_axes", lambda chain: None)
 
 
+@coarse
 @pytest.mark.parametrize("ndim", range(2, 9))
 def test_repeated_eigenvalues_come_as_often_as_they_occur(ndim, route):
     values = benchmark(ndim).spectrum(ndim + 2).eigenvalues
     assert_allclose(values, [0, *[-1.582821] * ndim, -2.691713], rtol=0, atol=1e-6)
 
 
+@coarse
 @pytest.mark.parametrize(
     ("ndim", "expected"),
     [
@@ -209,9 +211,9 @@ def test_iteration_on_rough_landscapes_agrees_with_full_elimination(seed):
 
 
 def test_a_bottleneck_in_diffusion_alone():
-    """Two flat rooms of 100 cells, joined by a link of rate 1e-20: κ₁ = −2·1e-20/100."""
-    diffusion = np.r_[np.ones(99), 1e-20, 1e-20, np.ones(99)]
-    model = sq.Model(sq.RectangularGrid((0, 200), 200), 0, kT=1, diffusion=diffusion)
+    """Two flat rooms of 100 cells, each joined to a slow cell at 2e-20: κ₁ = −2e-20/100."""
+    diffusion = np.r_[np.ones(100), 1e-20, np.ones(100)]
+    model = sq.Model(sq.RectangularGrid((0, 201), 201), 0, kT=1, diffusion=diffusion)
     assert model.spectrum(2).eigenvalues[1] == pytest.approx(-2e-22, rel=1e-9, abs=0)
 
 
@@ -279,6 +281,7 @@ def test_separable_potential_with_1e16_states():
     assert_allclose(spectrum.eigenvalues, [0, *[-1.567188] * 9, 2 * -1.567188], atol=1e-6)
 
 
+@coarse
 @pytest.mark.parametrize("separable", [True, False])
 def test_eigenvectors_of_a_product(separable):
     terms = [np.cos, np.sin, np.square]

@@ -85,10 +85,10 @@ def test_an_iteration_that_stalls_says_so(wide, monkeypatch):
 
 @pytest.mark.parametrize("budget", [0, 1e5, 1e18])
 def test_factors_take_over_from_a_slow_or_stalled_iteration(budget, monkeypatch):
-    """Two flat rooms of 100 cells, joined by a link of rate 1e-20, on which iteration stalls."""
+    """Two flat rooms of 100 cells, joined by two links of rate 2e-20, on which iteration stalls."""
     never_factorise(monkeypatch)
     monkeypatch.setattr("sqra_nb.solvers.elimination.factor_work", lambda chain: budget)
-    diffusion = np.r_[np.ones(99), 1e-20, 1e-20, np.ones(99)]
-    model = sq.Model(sq.RectangularGrid((0, 200), 200), 0, kT=1, diffusion=diffusion)
+    diffusion = np.r_[np.ones(100), 1e-20, np.ones(100)]
+    model = sq.Model(sq.RectangularGrid((0, 201), 201), 0, kT=1, diffusion=diffusion)
     assert_allclose(model.spectrum(2).eigenvalues[1], -2e-22, rtol=1e-9)
-    assert_allclose(sq.first_passage_times(model, lambda x: x > 199)[0], 1e22, rtol=1e-9)
+    assert_allclose(sq.first_passage_times(model, lambda x: x > 200)[0], 201 / 2e-20, rtol=1e-9)

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sqra_nb as sq
-from tests.support import coarse
+from tests.support import coarse, with_warnings
 
 FOLDER = os.environ.get("SQRA_NB_PUBLIC_DATA")
 pytestmark = [
@@ -112,3 +112,27 @@ def test_membrane_with_its_diffusion_profile():
     resistance = np.exp((u[1:] + u[:-1]) / 2) * (1 / diffusion[1:] + 1 / diffusion[:-1]) / 2
     expected = 2**2 * resistance @ np.cumsum(np.exp(-u))[:-1]
     assert sq.first_passage_times(model, lambda z: z > 31)[0] == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:.*plateau")
+def test_c7ax_is_rare_but_real_and_a_corner_of_the_gamd_surface_is_not():
+    for surface, population, warns in (
+        (read("wham_rust_ala2_2d_inf.out", KJ, periodic=True), 0.008, False),
+        (read("gamd_ala2_2d.xvg", periodic=True), 3e-6, True),
+    ):
+        spectrum, said = with_warnings(lambda s=surface: s.model(largest_component=True).spectrum())
+        assert spectrum.populations[1] == pytest.approx(population, rel=0.1)
+        assert bool(said) == warns and (not warns or "holds 3e-06" in said[-1])
+
+
+def test_a_cut_that_loses_half_the_probability():
+    with pytest.warns(sq.AccuracyWarning, match="plateau"):
+        surface = read("gmx_sham_2d_as_table.csv")
+    with pytest.warns(sq.AccuracyWarning, match=r"lacks (49|50|51) %"):
+        surface.model(max_energy=12.15, largest_component=True)
+
+
+def test_error_columns_of_wham():
+    expected = [np.nan, 1.274852, np.nan, 0.586424, 0.141913, 0.382910]
+    assert_allclose(read("wham_1d_inf.dat", KCAL).errors, expected)
+    assert read("wham_1d_methanol_dmpc.pmf", KCAL).errors is None

@@ -400,7 +400,7 @@ def test_bad_files(content, message):
 def test_a_diffusion_profile_is_interpolated_and_must_cover_the_surface():
     surface = read("0 0\n1 0\n2 0\n", "kT")
     rates = surface.model(diffusion=read("4 9\n2 5\n0 1\n")).rate_matrix
-    assert_allclose(rates.diagonal(1), [2, 4])
+    assert_allclose(rates.diagonal(1), [2 / (1 + 1 / 3), 2 / (1 / 3 + 1 / 5)])
     with pytest.raises(ValueError, match="diffusion is nan in cell 2"):
         surface.model(diffusion=read("0 1\n0.5 1\n1 1\n"))
 

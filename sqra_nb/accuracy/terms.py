@@ -1,0 +1,147 @@
+"""The leading error of the sums E and M of a `Process`, cell by cell.
+
+Put the continuum's f into the sums. They then differ from the integrals ∫ D ρ |∇f|² and ∫ ρ f² by
+terms in h², which differences of the solution itself estimate. With J = D ρ f′ along each axis:
+
+    faces     take the mean of u and of 1/D in two cells for the value between them
+    steps     of f stand for its slope, which costs −h² J′ f″ / 12
+    cells     take the value at the centre for their mean, which tells only beside a wall and where
+              the spacing changes; elsewhere the errors of neighbours cancel
+    regions   begin at the first centre inside them, and not at their edge: a term in h
+
+All are relative to E or M, and positive where the grid makes the rate too fast. On a coarse grid
+they can cancel by chance, so the square of the first is kept beside them as a margin.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..checks import Array
+from ..fields import values_at
+from ..grids.rectangular import Axis
+from .lattice import SIDES, Lattice, Links
+from .process import Process, Region
+
+_ALONG_LINK = (np.arange(16) + 0.5) / 16  # where a region's predicate is asked for its edge
+_MAX_EXPONENT = 8.0  # kT; a steeper step is past any expansion, and has a warning of its own
+
+
+@dataclass
+class Terms:
+    """Per cell."""
+
+    shares: Array  # of E
+    smooth: Array  # the error that falls like h²
+    doubt: Array  # the size of the next order, whose sign is unknown
+    skipped: Array  # the share of the resistance 1/E that lies inside the regions
+    edge_shares: Array  # the share of the links into the regions, which bounds that on any grid
+
+
+def _face_means(lattice: Lattice, cells: Array, links: Links) -> tuple[Array, Array | float]:
+    """By what share the means of u, and of 1/D, make each link conduct too well."""
+    squares = links.gaps**2
+    of_energy = -np.clip(squares * links.curvature(links.rises), -_MAX_EXPONENT, _MAX_EXPONENT) / 8
+    if not isinstance(lattice.diffusion, np.ndarray):
+        return of_energy, 0.0
+    rises = 1 / lattice.diffusion[links.neighbours] - 1 / lattice.diffusion[cells]
+    return of_energy, -squares * links.diffusion * links.curvature(rises) / 8
+
+
+def _steps_for_slopes(links: Links, currents: Array, slopes: Array) -> Array:
+    """Written with J, which stays smooth where f′ jumps with D or grows like exp(u)."""
+    (before, after), (left, right) = currents, slopes
+    squares = links.gaps**2
+    mean_square = (squares * links.gaps).sum(axis=0) / (2 * links.widths)
+    even = mean_square * (after - before) * (right - left) / 12
+    uneven = (squares[1] - squares[0]) * (before * right - after * left) / 24
+    return -(even + uneven) / links.widths
+
+
+def _uneven_excess(axis: Axis) -> Array:
+    """By what share each bin overstates an integral, from the trapezoidal rule's h² term."""
+    if len(axis.gaps) == len(axis.centers):
+        changes = np.roll(axis.gaps, 1) - axis.gaps
+    else:
+        changes = np.zeros(len(axis.centers))
+        changes[1:-1] = -np.diff(axis.gaps)
+    return (np.roll(changes, 1) - np.roll(changes, -1)) / (12 * axis.widths)
+
+
+def _wall_excess(lattice: Lattice, number: int, links: Links) -> Array:
+    """The same beside a wall, where it follows from the slope of ρ (Euler–Maclaurin)."""
+    excess = np.zeros(len(links.bins))
+    side, at = np.nonzero(~links.open & links.open[::-1])
+    if len(at):
+        gap, margin = links.gaps[1 - side, at], links.gaps[side, at] / 2
+        inner = lattice.links(links.neighbours[1 - side, at], number)
+        slope = links.rises[1 - side, at] / gap  # of ln ρ, outwards
+        change = inner.curvature(inner.rises) * (gap / 2 + margin)
+        at_wall = slope - np.clip(change, -np.abs(slope), np.abs(slope))
+        density = np.exp(np.minimum(margin * (slope + at_wall) / 2, _MAX_EXPONENT))
+        excess[at] = (gap**2 / 12 - margin**2 / 2) * at_wall * density / links.widths[at]
+    return excess
+
+
+def _inside(lattice: Lattice, region: Region, cells: Array, number: int, reach: Array) -> Array:
+    """Which points on the links from `cells` lie in the region. A mask ends at its cells' faces."""
+    if region.predicate is not None:
+        points = np.repeat(lattice.centers(cells)[:, None], len(_ALONG_LINK), axis=1)
+        points[..., number] += reach[:, None] * _ALONG_LINK
+        lower, upper = lattice.axes[number].edges[[0, -1]]  # a link may wrap around
+        points[..., number] = lower + (points[..., number] - lower) % (upper - lower)
+        found = values_at(region.predicate, points.reshape(-1, points.shape[-1]))
+        if found is not None:
+            return found.reshape(len(cells), -1) == 1
+    return np.tile(_ALONG_LINK > 0.5, (len(cells), 1))
+
+
+def _skipped_resistance(
+    lattice: Lattice, region: Region, cells: Array, number: int, links: Links
+) -> tuple[tuple[Array, Array], Array]:
+    """The links from `cells` into the region, and how much of their resistance is too much."""
+    side, at = entering = np.nonzero(region.mask[links.neighbours] & ~region.mask[cells])
+    if not len(at):
+        return (side, at), np.zeros(0)
+    rises = links.rises[entering].clip(-_MAX_EXPONENT, _MAX_EXPONENT)
+    resistivity = np.exp(rises[:, None] * (_ALONG_LINK - 0.5))
+    if isinstance(lattice.diffusion, np.ndarray):
+        owners = np.where(_ALONG_LINK > 0.5, links.neighbours[entering][:, None], cells[at, None])
+        resistivity *= np.asarray(links.diffusion)[entering][:, None] / lattice.diffusion[owners]
+    inside = _inside(lattice, region, cells[at], number, SIDES[side, 0] * links.gaps[entering])
+    # A sum over links that ends on a slope falls short of its integral (Euler–Maclaurin).
+    return (side, at), (resistivity * inside).mean(axis=1) - np.exp(rises / 2) * rises / 24
+
+
+def error_terms(lattice: Lattice, process: Process, cells: Array) -> Terms:
+    """The terms of these cells, summed over the axes."""
+    terms = Terms(*np.zeros((5, len(cells))))
+    excess, free = np.zeros(len(cells)), np.ones(len(cells), dtype=bool)
+    for region in process.regions:
+        free &= ~region.mask[cells]
+    for number, axis in enumerate(lattice.axes):
+        links = lattice.links(cells, number)
+        steps = SIDES * (process.values[links.neighbours] - process.values[cells])
+        currents = process.currents(links.log_conductances, steps)
+        emphasis = process.emphasis(cells, links.neighbours)
+        shares = currents * steps * emphasis
+        own_share = shares.sum(axis=0) / 2
+        too_wide = _uneven_excess(axis)[links.bins] + _wall_excess(lattice, number, links)
+        terms.shares += own_share
+        of_energy, of_diffusion = _face_means(lattice, cells, links)
+        terms.smooth += (shares * (of_energy + of_diffusion)).sum(axis=0) / 2
+        terms.doubt += (shares * of_energy**2).sum(axis=0) / 2
+        slopes = steps / links.gaps
+        bending = _steps_for_slopes(links, currents, slopes * emphasis)
+        if process.adjoint is not None:  # f and φ each bend; a mode is both
+            bending = (bending + _steps_for_slopes(links, currents * emphasis, slopes)) / 2
+        terms.smooth += bending * free
+        # A cell's width along this axis enters M, and the faces across the other axes.
+        terms.smooth -= too_wide * own_share
+        excess += too_wide
+        for region in process.regions:
+            entering, skipped = _skipped_resistance(lattice, region, cells, number, links)
+            np.add.at(terms.skipped, entering[1], shares[entering] * skipped)
+            np.add.at(terms.edge_shares, entering[1], shares[entering])
+    terms.smooth += excess * (terms.shares - process.masses[cells])
+    return terms

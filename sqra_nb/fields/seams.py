@@ -1,0 +1,46 @@
+"""Whether a function joins up where a periodic axis wraps around."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..checks import Array, warn_accuracy
+from ..grids import Grid
+from .functions import values_at
+
+_PLACES = 16  # along the seam
+_NUDGE = 1e-9  # of the period, since a function may wrap its argument exactly at the seam
+
+
+def _both_sides(grid: Grid, function: Any, axis: int, ends: tuple[float, float]) -> Array | None:
+    """The function at the same places on two planes across the axis, if it takes such points."""
+    lower, upper = grid.bounds.T
+    points = np.tile(np.random.default_rng(0).uniform(lower, upper, (_PLACES, grid.ndim)), (2, 1))
+    points[:, axis] = np.repeat(ends, _PLACES)
+    values = values_at(function, points)
+    return None if values is None else values.reshape(2, -1)
+
+
+def warn_of_seam(grid: Grid, field: Any, name: str, differ: Callable[[Array, Array], Any]) -> None:
+    """Warn if `field` is a function whose values at both ends of a periodic axis `differ`."""
+    for axis in np.flatnonzero(grid.periodic).tolist() if callable(field) else ():
+        lower, upper = grid.bounds[axis]
+        nudge = _NUDGE * (upper - lower)
+        inside = _both_sides(grid, field, axis, (lower + nudge, upper - nudge))
+        if inside is None:
+            continue
+        with np.errstate(all="ignore"):
+            apart = differ(*inside) & ~np.isclose(*inside) & np.isfinite(inside).all(axis=0)
+        if not apart.any():
+            continue
+        # A step on the seam is periodic, if the function starts over beyond it.
+        beyond = _both_sides(grid, field, axis, (lower + nudge, upper + nudge))
+        if beyond is None or not np.allclose(*beyond):
+            first, last = inside[:, apart.argmax()]
+            warn_accuracy(
+                f"the {name} is not periodic along axis {axis}: it is {first:.4g} at {lower:.4g} "
+                f"but {last:.4g} at {upper:.4g}, so the seam becomes a cliff; give that axis walls "
+                "with periodic=False, or bounds that span one period. A constant force around a "
+                "ring has no potential, and SqRA cannot describe it"
+            )
