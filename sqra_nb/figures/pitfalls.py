@@ -113,7 +113,7 @@ def _true_rate() -> float:
 
 
 def grid_and_box(bins: int, half_width: float, sheet: Sheet | None = None) -> Sheet:
-    """κ₁ of 10 · (x² − 1)² over its true value, against the bins and against the box."""
+    """κ₁ of 10 · (x² − 1)² over its true value, with its estimated error, by bins and box."""
     model = _well(10, bins, half_width, Model)
     ratio = model.spectrum(2).eigenvalues[1] / _true_rate()
     sheet, (picture, by_bins, by_box) = start(sheet, (1, 1, 1))
@@ -133,9 +133,10 @@ def grid_and_box(bins: int, half_width: float, sheet: Sheet | None = None) -> Sh
             "half width of the box",
         ),
     ):
-        values = [
-            _well(10, *setting).spectrum(2).eigenvalues[1] / _true_rate() for setting in settings
-        ]
+        spectra = [_well(10, *setting).spectrum(2) for setting in settings]
+        values = np.array([spectrum.eigenvalues[1] for spectrum in spectra]) / _true_rate()
+        errors = np.array([spectrum.grid_errors[1] for spectrum in spectra]) / -_true_rate()
+        ax.vlines(places, np.maximum(values - errors, 0.1), values + errors, color=PURPLE)
         ax.axhline(1, color=GREY, ls="--")
         ax.plot(places, values, "k.-")
         log_scale(ax, "y")
