@@ -16,6 +16,7 @@ from .model import Model, QuietModel
 from .potentials import SeparablePotential
 from .resources import progress
 from .spectrum import Eigenvalues
+from .surfaces.model import StartingTable
 from .surfaces.surface import Surface, thermal_energy
 
 _ORDER = 4  # grids in one extrapolation: it removes the terms in h², h⁴ and h⁶
@@ -123,14 +124,11 @@ def _of_surface(surface: Surface, max_cells: int, options: dict[str, Any]) -> _L
             "an array of diffusion coefficients fits only one grid; give a function, such as "
             "Surface(surface.grid, array, None)"
         )
-    table = QuietModel(grid, surface.energies, **options)
-    if table._lost:  # the finer grids start from what is kept
-        warn_accuracy(table._lost)
+    table = StartingTable(grid, surface.energies, surface.names, **options)
+    table.spectrum()  # for its warnings
     kept = replace(surface, energies=table.on_grid(table.energies))
 
     def model(factor: int) -> Model:
-        if factor == 1:
-            return table
         fine = kept.refined(factor)
         return QuietModel(fine.grid, fine.energies, **options | {"max_energy": None})
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import logsumexp
 
-from .accuracy import Lattice
+from .accuracy import Lattice, Probes
 from .checks import Array, as_floats, per_axis, warn_accuracy
 from .fields import describe_cell, on_cells
 from .flux.methods import Diffusion
@@ -21,6 +21,7 @@ class Domain:
     kept: Array | None  # grid indices of the model's cells; None for all
     kT: float
     diffusion: Diffusion
+    probes: Probes
     inexact_energies: Array | None  # in kT; only if the flux method is not the exact one
 
     def lattices(self, factors: Sequence[Chain]) -> list[Lattice]:
@@ -40,10 +41,10 @@ class Domain:
             ]
         logs = factors[0].log_stationary
         if self.inexact_energies is None:
-            return [Lattice(grid._axes, kept, logs, diffusion)]
+            return [Lattice(grid._axes, kept, logs, diffusion, self.probes)]
         exact = np.log(grid.volumes if kept is None else grid.volumes[kept]) - self.inexact_energies
         exact -= logsumexp(exact)
-        return [Lattice(grid._axes, kept, exact, diffusion, reweighting=np.exp(exact - logs))]
+        return [Lattice(grid._axes, kept, exact, diffusion, self.probes, np.exp(exact - logs))]
 
     def errors_in_kT(self, given: Any) -> Array:
         """A user's errors of the energy, on the model's cells."""

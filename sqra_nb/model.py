@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from . import landscape
-from .accuracy import GridError
+from .accuracy import GridError, Probes, probe
 from .checks import (
     Array,
     DiscretizationError,
@@ -26,7 +26,7 @@ from .flux import Minimization, Network, networks, parse_diffusion
 from .flux.methods import SEAM
 from .grids import Grid, RectangularGrid, VoronoiGrid
 from .grids.base import read_only
-from .grids.voronoi import doubt_about_reach, require_contact
+from .grids.voronoi import doubt_about_reach, falls_apart
 from .potentials import SeparablePotential
 from .resources import require_memory
 from .solution import Solution
@@ -34,6 +34,7 @@ from .solvers.chain import Chain, kronecker_sum
 from .spectrum import Spectrum, warn_if_doubtful
 
 _BYTES_PER_CELL = 80
+TOO_SPARSE = "the table has too few points to fix the shape between them, which takes finer data"
 _GENTLE_STEP = 1.0  # kT; across such a step the rate is sinh(½)/½ = 1.04 times too large
 
 
@@ -88,12 +89,13 @@ class Model:
                 "for example RectangularGrid([(-1, 1)], bins=50)"
             )
         self.grid, self.method, self.n_cells = grid, method, grid.n_cells
-        self.kT, diffusion = thermal_units(sigma, kT, diffusion)
+        self.kT, given_diffusion = thermal_units(sigma, kT, diffusion)
+        diffusion, probes = parse_diffusion(grid, given_diffusion), Probes()
+        self._tabulated_diffusion = isinstance(diffusion, np.ndarray) and not callable(
+            given_diffusion
+        )
         self._tabulated = not callable(potential) and np.iterable(potential)
         self._lost: str | None = None  # what keeping the largest piece has cost, if that is much
-        if isinstance(grid, VoronoiGrid):
-            require_contact(grid)
-        diffusion = parse_diffusion(grid, diffusion)
         self._kept: Array | None = None  # None: every cell
         # The model is a product of independent chains: one per axis, or else a single one.
         self._factors: list[Chain]
@@ -112,12 +114,16 @@ class Model:
             energies = _outer_sum(lines) if lines else cell_values(grid, potential, "potential")
             included = landscape.accessible(grid, energies, max_energy)
             parts = networks(grid, method, diffusion, included)
-            if not included.all():
+            apart = isinstance(grid, VoronoiGrid) and falls_apart(
+                grid, included, self._in_kT(energies), largest_component
+            )
+            if apart or not included.all():
                 parts = [self._restrict(parts, energies, included, largest_component)]
-                energies = energies[self._kept]
+            probes = probe(grid, self._kept, (potential, energies), (given_diffusion, diffusion))
+            energies = energies if self._kept is None else energies[self._kept]
             self._energies, self._factors = [energies], [self._join(parts, energies)]
         inexact = None if method in ("exact", "rectangular") else self._in_kT(self.energies)
-        self._domain = Domain(grid, self._kept, self.kT, diffusion, inexact)
+        self._domain = Domain(grid, self._kept, self.kT, diffusion, probes, inexact)
         warn_of_seam(grid, potential, "potential", lambda a, b: np.abs(a - b) > SEAM * self.kT)
         if self._lost:
             self._warn(self._lost)
@@ -214,6 +220,8 @@ class Model:
         remedies = ['use method="exact"'] if error.blames_method else []
         if error.refinement > 1 or not remedies:
             remedies.append(self._finer(error.refinement))
+        if self._tabulated and error.is_shapeless:
+            remedies.append(f"mind that {TOO_SPARSE}")
         self._warn(
             f"the grid error of {what} is estimated at {percent(error.of_continuum)}; "
             + ", and ".join(remedies)
@@ -227,9 +235,13 @@ class Model:
         bins = tuple(math.ceil(factor * count) for count in self.grid.shape)
         setting = f"bins={bins[0] if len(set(bins)) == 1 else bins}"
         if self._tabulated:
-            return f"{self._table}.refined({factor}) would do, with {setting}"
-        even = all(axis.is_even for axis in self.grid._axes)
-        return f"{setting} would do" + ("" if even else ", if spread like the present ones")
+            advice = f"{self._table}.refined({factor}) would do, with {setting}"
+        else:
+            even = all(axis.is_even for axis in self.grid._axes)
+            advice = f"{setting} would do" + ("" if even else ", if spread like the present ones")
+        if self._tabulated_diffusion:
+            advice += ", and with the function sqra_nb.Surface(grid, D, None) as diffusion"
+        return advice
 
     _table = "sqra_nb.Surface(grid, energies, unit)"  # what the advice calls tabulated energies
 

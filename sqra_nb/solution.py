@@ -15,6 +15,19 @@ from .solvers import TRUSTED, Chain
 from .solvers.separable import ProductModes, split_axes
 
 
+def _positive_side(vector: Array, root: Array) -> float:
+    """The probability where a mode, given as √π·r, is positive.
+
+    A mode that empties a tiny corner is all but zero elsewhere, and a large well may have its sign
+    by chance. If nine tenths of the side lie under a hundredth of its height, they do not count.
+    """
+    positive = vector > 0
+    vector, root = vector[positive], root[positive]
+    takes_part = vector * (vector @ root) >= 0.01 * (vector @ vector) * root
+    whole, core = float(root @ root), float(root[takes_part] @ root[takes_part])
+    return whole if core > 0.1 * whole else core
+
+
 class Solution:
     """The first `k` eigenpairs of a product of independent chains, which may be just one.
 
@@ -57,9 +70,9 @@ class Solution:
         """The probability where mode n is positive, or where it is negative if that is less."""
         positive, negative = 1.0, 0.0
         for factor, index in self.product.parts(n):
-            weights = self.product.factors[factor].sqrt_stationary ** 2
+            root = self.product.factors[factor].sqrt_stationary
             vector = self.product.modes[factor].vectors[index]
-            same, opposite = weights @ (vector > 0), weights @ (vector < 0)
+            same, opposite = _positive_side(vector, root), _positive_side(-vector, root)
             positive, negative = (
                 positive * same + negative * opposite,
                 positive * opposite + negative * same,
@@ -91,7 +104,19 @@ class Solution:
 
     def uncertainty(self, errors: Array) -> Array:
         """The most that changes of u by up to `errors` can do to each rate, to first order."""
+        count = len(self.rates)
+        return self._with_all_copies._uncertainty(errors)[:count] if count > 1 else np.zeros(1)
 
+    @cached_property
+    def _with_all_copies(self) -> "Solution":
+        """A solution that goes on past the last eigenvalue, which may be a repeated one."""
+        longer, size = self, math.prod(factor.size for factor in self.product.factors)
+        while len(longer.rates) < size and longer.rates[-1] <= self.rates[-1] * (1 + TRUSTED):
+            count = min(2 * len(longer.rates) - len(self.rates) + 1, size)
+            longer = Solution(self.domain, self.product.factors, count)
+        return longer
+
+    def _uncertainty(self, errors: Array) -> Array:
         def bound(slopes: Array) -> float:
             return float(np.abs(slopes) @ np.where(slopes == 0, 0, errors))  # an error may be inf
 

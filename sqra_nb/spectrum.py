@@ -70,7 +70,10 @@ class Spectrum(Eigenvalues):
 
     @property
     def populations(self) -> Array:
-        """The probability on the lighter side of each mode's change of sign; 1 for mode 0."""
+        """The probability on the lighter side of each mode's change of sign; 1 for mode 0.
+
+        Where most of a side takes no part in the mode, only the rest counts.
+        """
         return np.array([self._solution.population(n) for n in range(len(self.eigenvalues))])
 
     @property
@@ -85,7 +88,8 @@ class Spectrum(Eigenvalues):
         """A first-order bound on each |Δκ| from errors of the energies, however they correlate.
 
         `energy_errors` is in the potential's unit: a number, a function, or one value per cell of
-        the model or of its grid, such as `surface.errors`.
+        the model or of its grid, such as `surface.errors`. The first call solves for one more mode,
+        since the last eigenvalue may be a repeated one.
         """
         return self._solution.uncertainty(self._solution.domain.errors_in_kT(energy_errors))
 

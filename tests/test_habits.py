@@ -72,9 +72,15 @@ def test_labels_that_do_not_decide():
     angles = labelled(SQUARE, ("phi", "psi"))
     with pytest.warns(sq.AccuracyWarning, match="several orders.*x, y, z"):
         assert_allclose(sq.Model(SQUARE, angles, **UNIT).energies, angles.values.ravel())
+    with pytest.warns(sq.AccuracyWarning, match="several orders"):
+        found = sq.Model(SQUARE, labelled(SQUARE, "zx"), **UNIT).energies
+    assert_allclose(found, angles.values.ravel())
     surface = sq.Surface(SQUARE, angles.T, "kT", names=("phi", "psi"))
     assert_allclose(surface.energies, angles.values.ravel())
-    for bare in (pd.DataFrame(angles.values), xr.DataArray(angles.values.T, dims=("y", "x"))):
+    for bare in (
+        pd.DataFrame(angles.values, range(1, 41), range(1, 41)),
+        xr.DataArray(angles.values.T, dims=("y", "x")),
+    ):
         assert_allclose(sq.Model(SQUARE, bare, **UNIT).energies, angles.values.ravel())
 
 
@@ -95,6 +101,9 @@ def test_row_numbers_intervals_and_wrapped_angles():
     line = sq.RectangularGrid((-0.5, 2.5), 3)
     for index in ([2, 0, 1], [4, 7, 9]):  # as sorting and selecting leave them
         assert sq.Model(line, pd.Series([0, 1, 2], index), **UNIT).energies.tolist() == [0, 1, 2]
+    numbered = pd.Series([0, 1, 2], pd.RangeIndex(7, 10, name="cluster"))
+    for grid in (line, sq.VoronoiGrid([2, 0, 1], line.bounds)):
+        assert sq.Model(grid, numbered, **UNIT).energies.tolist() == [0, 1, 2]
     binned = pd.Series([0, 1, 2], pd.IntervalIndex.from_breaks(line.edges[0]))
     assert sq.Model(line, binned[::-1], **UNIT).energies.tolist() == [0, 1, 2]
     angles = RING.axes[0] + np.pi
@@ -195,7 +204,7 @@ def test_a_function_of_one_array_of_points(grid):
 
 def test_a_function_of_rows_on_a_line_and_an_interpolator_that_is_too_small():
     assert_allclose(sq.Model(RING, lambda p: np.cos(p[:, 0]), **UNIT).energies, np.cos(*RING.axes))
-    with pytest.raises(ValueError, match=r"fails at .*out of bounds"):
+    with pytest.raises(ValueError, match=r"out of bounds.*bounds_error=False"):
         sq.Model(GRID, RegularGridInterpolator(SQUARE.axes, np.zeros((40, 40))), **UNIT)
 
 

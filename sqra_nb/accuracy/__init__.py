@@ -2,7 +2,17 @@
 
 from .estimate import GridError, grid_error
 from .lattice import Lattice
+from .probes import Probes, probe
 from .process import Process, Region
 from .sensitivity import sensitivity
 
-__all__ = ["GridError", "Lattice", "Process", "Region", "grid_error", "sensitivity"]
+__all__ = [
+    "GridError",
+    "Lattice",
+    "Probes",
+    "Process",
+    "Region",
+    "grid_error",
+    "probe",
+    "sensitivity",
+]

@@ -15,6 +15,7 @@ from .terms import error_terms
 # The estimate is good to a factor of two, so this catches what is 10 % off.
 _WORTH_A_WARNING = 0.05
 _GOOD_ENOUGH = 0.02  # what the advice aims at
+_SHARP_BEND = 3.0  # h²u″, in kT: the top of the barrier then falls on one or two points
 _PAST_ALL_USE = 10.0  # a larger logarithm says no more, and would overflow
 _FIRST_SAMPLE = 4096  # cells; they cost about a millisecond per axis
 _BATCH = 2**14  # cells whose arrays fit the cache
@@ -26,8 +27,8 @@ class GridError:
 
     smooth: float  # falls like h²
     doubt: float  # a margin for the next order
-    edges: float  # from the edges of regions; falls like h
-    worst_edges: float  # the same, were each edge as far from its cell's centre as can be
+    edges: float  # from the edges of regions, layers and walls; falls like h
+    worst_edges: float  # the same, were each edge as badly placed as can be
     method: float  # from an approximate flux method; need not fall at all
 
     @classmethod
@@ -53,6 +54,11 @@ class GridError:
     @property
     def blames_method(self) -> bool:
         return abs(self.method) > _GOOD_ENOUGH
+
+    @property
+    def is_shapeless(self) -> bool:
+        """Whether the pass bends so sharply that no interpolation would find its height."""
+        return self.doubt > (_SHARP_BEND / 8) ** 2
 
     @property
     def is_large(self) -> bool:
@@ -101,11 +107,9 @@ def grid_error(lattice: Lattice, process: Process) -> GridError:
         sums = _sampled_sums(lattice, process)
     else:
         sums = _terms(lattice, process, np.arange(size)).sum(axis=1)
-    shares, smooth, doubt, skipped, edge_shares = sums
+    _, smooth, doubt, skipped, edge_shares = sums / sums[0]
     method = 0.0
     if lattice.reweighting is not None:  # the model's E/M, over that of the exact method
-        method = math.log(process.masses @ lattice.reweighting / shares)
-    edges = math.log1p(-min(skipped / shares, 0.9))
-    return GridError(
-        smooth / shares, doubt / shares, edges, max(abs(edges), edge_shares / shares), method
-    )
+        method = math.log(process.masses @ lattice.reweighting / sums[0])
+    edges = math.log1p(-min(skipped, 0.9))
+    return GridError(smooth, doubt, edges, max(abs(edges), edge_shares), method)

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..checks import Array
 from ..flux.methods import in_series
 from ..grids.rectangular import Axis
+from .probes import Probes
 
 SIDES = np.array([[-1], [1]])
 
@@ -39,6 +40,7 @@ class Lattice:
     kept: Array | None  # the cells' indices in the grid, ascending; None for all
     log_stationary: Array
     diffusion: tuple[float, ...] | Array  # per axis, or per cell
+    probes: Probes = field(default_factory=Probes)
     reweighting: Array | None = None  # this equilibrium over the model's, for another method
 
     def bins(self, cells: Array, number: int) -> Array:

@@ -5,9 +5,11 @@ terms in h², which differences of the solution itself estimate. With J = D ρ f
 
     faces     take the mean of u and of 1/D in two cells for the value between them
     steps     of f stand for its slope, which costs −h² J′ f″ / 12
-    cells     take the value at the centre for their mean, which tells only beside a wall and where
-              the spacing changes; elsewhere the errors of neighbours cancel
-    regions   begin at the first centre inside them, and not at their edge: a term in h
+    cells     take the value at the centre for their mean, which tells only beside a wall, where the
+              spacing changes, and in a well narrower than a cell; elsewhere the errors cancel
+
+Three more fall only like h: a region begins at the first centre inside it and not at its edge, a
+jump in D is moved to the nearest face, and a curved wall becomes a staircase.
 
 All are relative to E or M, and positive where the grid makes the rate too fast. On a coarse grid
 they can cancel by chance, so the square of the first is kept beside them as a margin.
@@ -16,6 +18,7 @@ they can cancel by chance, so the square of the first is kept beside them as a m
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import logsumexp
 
 from ..checks import Array
 from ..fields import values_at
@@ -24,6 +27,7 @@ from .lattice import SIDES, Lattice, Links
 from .process import Process, Region
 
 _ALONG_LINK = (np.arange(16) + 0.5) / 16  # where a region's predicate is asked for its edge
+_NARROW = 2.0  # h²u″, below which the centres sum a well to 1e-4
 _MAX_EXPONENT = 8.0  # kT; a steeper step is past any expansion, and has a warning of its own
 
 
@@ -34,8 +38,8 @@ class Terms:
     shares: Array  # of E
     smooth: Array  # the error that falls like h²
     doubt: Array  # the size of the next order, whose sign is unknown
-    skipped: Array  # the share of the resistance 1/E that lies inside the regions
-    edge_shares: Array  # the share of the links into the regions, which bounds that on any grid
+    skipped: Array  # the share of the resistance 1/E that an edge puts there wrongly
+    edge_shares: Array  # the share of the links at such edges, which bounds that on any grid
 
 
 def _face_means(lattice: Lattice, cells: Array, links: Links) -> tuple[Array, Array | float]:
@@ -83,6 +87,25 @@ def _wall_excess(lattice: Lattice, number: int, links: Links) -> Array:
     return excess
 
 
+def _narrow_excess(lattice: Lattice, number: int, links: Links) -> Array:
+    """The same in a narrow well or valley, which the centres hit or straddle by chance.
+
+    It is the logarithm of the sum over the centres, less that of the integral, for a parabola.
+    """
+    excess, bends = np.zeros(len(links.bins)), links.curvature(links.rises) * links.widths**2
+    slopes = (links.rises[1] - links.rises[0]) / 2
+    at = np.flatnonzero((bends > _NARROW) & (np.abs(slopes) < bends))
+    if len(at):
+        # At the foot of a wall only one cell is bent, and that is no well.
+        beside = lattice.links(links.neighbours[links.rises[:, at].argmin(axis=0), at], number)
+        shared = np.where(beside.open.all(axis=0), beside.curvature(beside.rises), np.inf)
+        bend = np.clip(shared * links.widths[at] ** 2, _NARROW, bends[at])
+        offsets = slopes[at] / bends[at] + np.arange(-4, 5)[:, None]
+        total = logsumexp(-bend * offsets**2 / 2, axis=0) - np.log(2 * np.pi / bend) / 2
+        excess[at] = total.clip(-_MAX_EXPONENT, _MAX_EXPONENT)
+    return excess
+
+
 def _inside(lattice: Lattice, region: Region, cells: Array, number: int, reach: Array) -> Array:
     """Which points on the links from `cells` lie in the region. A mask ends at its cells' faces."""
     if region.predicate is not None:
@@ -127,6 +150,7 @@ def error_terms(lattice: Lattice, process: Process, cells: Array) -> Terms:
         shares = currents * steps * emphasis
         own_share = shares.sum(axis=0) / 2
         too_wide = _uneven_excess(axis)[links.bins] + _wall_excess(lattice, number, links)
+        too_wide += _narrow_excess(lattice, number, links)
         terms.shares += own_share
         of_energy, of_diffusion = _face_means(lattice, cells, links)
         terms.smooth += (shares * (of_energy + of_diffusion)).sum(axis=0) / 2
@@ -139,9 +163,19 @@ def error_terms(lattice: Lattice, process: Process, cells: Array) -> Terms:
         # A cell's width along this axis enters M, and the faces across the other axes.
         terms.smooth -= too_wide * own_share
         excess += too_wide
+        if lattice.probes.missed_resistivity is not None:
+            missed = lattice.probes.missed_resistivity[number, cells]
+            terms.skipped -= missed * (shares * links.diffusion).sum(axis=0) / 2
+            terms.edge_shares += own_share * (missed != 0)
+        if lattice.probes.stairs is not None:
+            # Half of the lost face was open, and would carry as much as the one opposite.
+            terms.skipped += lattice.probes.stairs[number, cells] * own_share
         for region in process.regions:
             entering, skipped = _skipped_resistance(lattice, region, cells, number, links)
             np.add.at(terms.skipped, entering[1], shares[entering] * skipped)
             np.add.at(terms.edge_shares, entering[1], shares[entering])
-    terms.smooth += excess * (terms.shares - process.masses[cells])
+    weight = terms.shares - process.masses[cells]  # of the cell's size in ln(E/M)
+    terms.smooth += excess * weight
+    if lattice.probes.wall_offsets is not None:
+        terms.skipped += lattice.probes.wall_offsets[cells] * weight
     return terms

@@ -172,7 +172,13 @@ def evaluate(
     """The function at every point of a broadcastable mesh, flattened in C order."""
     try:
         return _on_mesh(by_axis(function, coordinates, name, warn), coordinates, name, warn)
-    except ValueError:
+    except ValueError as error:
+        if getattr(function, "bounds_error", False):  # one of SciPy's interpolators
+            raise ValueError(
+                f"the {name} cannot be interpolated on this grid ({error.__cause__ or error}); "
+                "keep the cell centres within its points, or let it extrapolate with "
+                "bounds_error=False, fill_value=None"
+            ) from error
         # In 1-D no signature tells a function of an (n, 1) array from a function of x.
         if len(coordinates) == 1 and (adapted := _from_rows(function, coordinates)):
             return _on_mesh(adapted, coordinates, name, warn)

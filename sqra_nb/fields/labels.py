@@ -67,9 +67,23 @@ def _bins(label: _Label, grid: RectangularGrid, axis: int) -> Array | None:
     return bins if (np.abs(x - centers[bins]) <= _ROUNDING * np.diff(edges)[bins]).all() else None
 
 
+def _only_numbers_rows(label: _Label, index: Any, grid: Grid) -> bool:
+    """Whether whole numbers that fit no axis are IDs, or what a selection left of row numbers."""
+    if label.coordinates is None or index.dtype.kind not in "iu":
+        return False
+    if isinstance(grid, RectangularGrid) and any(
+        _bins(label, grid, axis) is not None for axis in range(grid.ndim)
+    ):
+        return False
+    steps = np.diff(label.coordinates)
+    return bool(
+        (steps == 1).all() or (grid.ndim == 1 and (index.name is None or (steps > 0).all()))
+    )
+
+
 def _order_by_name(names: list[str], axis_names: Sequence[str]) -> tuple[int, ...] | None:
     """The axis of each label, if they are named like the grid's axes, or x, y and z."""
-    for known in (list(axis_names), sorted({*"xyz"} & {name.lower() for name in names})):
+    for known in (list(axis_names), list("xyz"[: len(names)])):
         known = [name.lower() for name in known]
         if sorted(known) == sorted({name.lower() for name in names}) and len(known) == len(names):
             return tuple(known.index(name.lower()) for name in names)
@@ -80,7 +94,7 @@ def _on_lattice(
     grid: RectangularGrid, values: Array, labels: list[_Label], name: str, by_name: Any
 ) -> Array:
     bins = [[_bins(label, grid, axis) for axis in range(grid.ndim)] for label in labels]
-    listed = ", ".join(label.name for label in labels)
+    listed = ", ".join(label.name for label in labels).replace("None", "unnamed")
 
     def fits(order: Sequence[int]) -> bool:
         return all(row[axis] is not None for row, axis in zip(bins, order, strict=True))
@@ -125,17 +139,18 @@ def by_labels(grid: Grid, field: Any, name: str, axis_names: Sequence[str] = ())
         for dimension, index in enumerate(indexes)
         for level in map(index.get_level_values, range(index.nlevels))
     ]
-    by_name = _order_by_name([label.name for label in labels], axis_names)
-    if len(labels) != grid.ndim or (not by_name and all(a.coordinates is None for a in labels)):
+    if len(labels) != grid.ndim:
         return field
-    # Whole numbers down a single column may be the row numbers left by a selection.
-    may_be_rows = len(labels) == 1 and indexes[0].name is None and indexes[0].dtype.kind in "iu"
+    for label in labels:
+        if _only_numbers_rows(label, indexes[label.dimension], grid):
+            label.coordinates = None
+    by_name = _order_by_name([label.name for label in labels], axis_names)
+    if not by_name and all(label.coordinates is None for label in labels):
+        return field
     values = as_floats(field, f"the {name}")
     if isinstance(grid, RectangularGrid):
-        if may_be_rows and _bins(labels[0], grid, 0) is None:
-            return field
         return _on_lattice(grid, values, labels, name, by_name)
-    if may_be_rows or any(label.coordinates is None for label in labels):
+    if any(label.coordinates is None for label in labels):
         return field
     points = np.array([labels[i].coordinates for i in np.argsort(by_name or range(grid.ndim))]).T
     widths = grid.volumes[:, None] ** (1 / grid.ndim)

@@ -1,6 +1,7 @@
 """Voronoi cells on a cloud of points that fills only part of the box, as cluster centres do."""
 
 import math
+from bisect import bisect_left
 from dataclasses import replace
 
 import numpy as np
@@ -50,18 +51,25 @@ def with_fence(sites: Sites) -> Sites:
 
 
 def overreach(sites: Sites, volumes: Array) -> Array:
-    """The share of each cell that would not fit into a ball as wide as the local spacing."""
+    """The share of each cell beyond both a ball of the local spacing and two typical cells."""
     ndim = len(sites.lengths)
     balls = math.pi ** (ndim / 2) / math.gamma(ndim / 2 + 1) * _spacings(sites) ** ndim
-    return np.maximum(0, 1 - balls / volumes)
+    return np.maximum(0, 1 - np.maximum(balls, 2 * np.median(volumes)) / volumes)
 
 
-def widest_gap(faces: Faces, n_cells: int) -> float | None:
-    """The longest step that it takes to get from any cell to any other; None if there is no way."""
-    by_length = np.argsort(faces.distances)
-    pairs, shortest = np.unique(faces.cells[by_length], axis=0, return_index=True)
-    graph = sparse.csr_array(
-        (faces.distances[by_length][shortest], tuple(pairs.T.astype(np.int32))), (n_cells, n_cells)
-    )
-    tree = csgraph.minimum_spanning_tree(graph)
-    return float(tree.data.max(initial=0)) if tree.nnz == n_cells - 1 else None
+def widest_gap(faces: Faces, members: Array, weights: Array, share: float) -> float:
+    """The longest step needed to join up this share of the `weights`; inf if no step does.
+
+    Only the cells of the mask `members` may be used.
+    """
+    usable = members[faces.cells].all(axis=1)
+    pairs, distances = faces.cells[usable].astype(np.int32), faces.distances[usable]
+
+    def joins(step: float) -> bool:
+        first, second = pairs[distances <= step].T
+        graph = sparse.csr_array((np.ones(len(first)), (first, second)), (len(members),) * 2)
+        totals = np.bincount(csgraph.connected_components(graph, False)[1], weights * members)
+        return bool(totals.max() >= share * totals.sum())
+
+    steps = np.r_[0, np.unique(distances), np.inf]
+    return float(steps[bisect_left(steps, True, hi=len(steps) - 1, key=joins)])

@@ -29,6 +29,7 @@ MAX_CELLS = {1: 10_000_000, 2: 2_000_000, 3: 300_000, 4: 100_000, 5: 20_000, 6: 
 # Radii in units of the widest gap between the points. At 1/2 the cells just touch across it.
 # Past 3/2 they fill the bays of the cloud, and so widen a curved pass.
 _TIGHT_RADIUS, _GOOD_RADIUS, _LOOSE_RADIUS = 2 / 3, 0.8, 3 / 2
+_BULK = 0.999  # of the probability: the cells that a radius must hold together
 _MAX_OVERREACH = 0.05  # of the probability; points that fill the box at random stay below this
 
 
@@ -145,15 +146,31 @@ class VoronoiGrid(Grid):
             )
 
 
-def require_contact(grid: VoronoiGrid) -> None:
-    """Refuse a radius at which the cells fall apart."""
-    if grid.radius is not None and widest_gap(grid.faces, grid.n_cells) is None:
-        whole = VoronoiGrid(grid.centers, grid.bounds, grid.periodic)
-        gap = widest_gap(whole.faces, grid.n_cells) or 0
-        raise DiscretizationError(
-            f"with radius={grid.radius:g} the cells fall into disconnected pieces, as the points "
-            f"leave a gap of {gap:.2g}; use radius={_GOOD_RADIUS * gap:.2g}, or add points there"
-        )
+def _advice(faces: Faces, members: Array, weights: Array) -> tuple[float, str]:
+    """The widest gap between cells that matter, and the settings that bridge it."""
+    gap = widest_gap(faces, members, weights, _BULK)
+    strays = widest_gap(faces, members, np.ones(len(members)), 1) > 1.9 * _GOOD_RADIUS * gap
+    drop = " (and the model largest_component=True, to drop stray points)"
+    return gap, f"give the VoronoiGrid radius={_GOOD_RADIUS * gap:.2g}{drop * strays}"
+
+
+def falls_apart(grid: VoronoiGrid, included: Array, heights: Array, allowed: bool) -> bool:
+    """Whether the included cells, of these energies in kT, do not all touch within the radius.
+
+    Unless that is `allowed`, it is an error that names a radius.
+    """
+    ones = np.ones(grid.n_cells)
+    if grid.radius is None or widest_gap(grid.faces, included, ones, 1) < np.inf:
+        return False
+    if not allowed:
+        whole = VoronoiGrid(grid.centers, grid.bounds, grid.periodic).faces
+        if widest_gap(whole, included, ones, 1) < np.inf:  # or else no radius would help
+            remedy = _advice(whole, included, grid.volumes * np.exp(-heights))[1]
+            raise DiscretizationError(
+                f"with radius={grid.radius:g} the cells fall into disconnected pieces; {remedy}, "
+                "or add points in the gaps"
+            )
+    return True
 
 
 def doubt_about_reach(grid: VoronoiGrid, cells: Array, stationary: Array) -> str | None:
@@ -161,14 +178,17 @@ def doubt_about_reach(grid: VoronoiGrid, cells: Array, stationary: Array) -> str
     misplaced = float(stationary @ overreach(grid._sites, grid.volumes)[cells])
     if grid.radius is None and misplaced <= _MAX_OVERREACH:
         return None
-    gap = widest_gap(grid.faces, grid.n_cells) or 0
-    remedy = f"give the VoronoiGrid radius={_GOOD_RADIUS * gap:.2g}"
+    members, weights = np.zeros(grid.n_cells, dtype=bool), np.zeros(grid.n_cells)
+    members[cells], weights[cells] = True, stationary
+    gap, remedy = _advice(grid.faces, members, weights)
+    if not gap:  # one cell holds it all
+        return None
     if grid.radius is not None and grid.radius < _TIGHT_RADIUS * gap:
         return (
             f"the points leave a gap of {gap:.2g}, across which cells of radius {grid.radius:g} "
             f"barely touch, so rates through it are too slow; {remedy}, or add points there"
         )
-    is_loose = grid.radius is None or grid.radius > _LOOSE_RADIUS * gap > 0
+    is_loose = grid.radius is None or grid.radius > _LOOSE_RADIUS * gap
     if is_loose and misplaced > _MAX_OVERREACH:
         return (
             f"{percent(misplaced)} of the probability lies in the far parts of outer cells, which "

@@ -12,7 +12,7 @@ from .table import Table, count_distinct
 
 _SURE = re.compile(r"free|energ|pmf|fes\b|potential")
 _ENERGY = re.compile(_SURE.pattern + r"|^(d|δ|delta\W?)?[fg]\b|^[aeuvw]\s*[(\[]")
-_ERROR = re.compile(r"\berr|err(or)?s?\b|std|sigma|\b(sd|sem|ci)\b|uncert|\+/?-|±")
+_ERROR = re.compile(r"\berr|err(or)?s?\b|std|sigma|\b(sd|sem?|ci)\b|uncert|\+/?-|±")
 _NO_ENERGY = re.compile(
     r"\bprob(s|ab\w*)?\b|\bcounts?\b"
     r"|\bhist(o|ogram)?\b|^der\b|\bgrad|\bd\w*/d\w|(?<!of mean )force|\bweights?\b"

@@ -8,7 +8,7 @@ import numpy as np
 from ..checks import Array
 from ..fields import cell_center
 from ..grids import Grid
-from ..model import Model
+from ..model import TOO_SPARSE, Model
 from ..solution import Solution
 
 # Rarely visited states that are real, such as C7ax of alanine dipeptide at 0.8 %, lie above this.
@@ -26,6 +26,9 @@ class SurfaceModel(Model):
 
     def _check_slowest(self, solution: Solution) -> None:
         super()._check_slowest(solution)
+        self._check_population(solution)
+
+    def _check_population(self, solution: Solution) -> None:
         if (population := solution.population(1)) >= _RARE:
             return
         cell = int(np.argmax(solution.masses(1)))
@@ -58,3 +61,15 @@ class SurfaceModel(Model):
         if cut > 0 and np.abs(solution.sensitivity(main)[above]).sum() < 0.01:
             advice += f", or leave the corner out with max_energy={cut:g}, largest_component=True"
         return advice
+
+
+class StartingTable(SurfaceModel):
+    """The first model of `converge`, which mends the grid's error but not the data's."""
+
+    def _warn_of_step(self, step: tuple[float, int, int], axis: int | None) -> None:
+        pass
+
+    def _check_slowest(self, solution: Solution) -> None:
+        if (error := solution.grid_error(1)) and error.is_shapeless:
+            self._warn(f"the slowest rate may be far off in spite of refining: {TOO_SPARSE}")
+        self._check_population(solution)

@@ -34,7 +34,7 @@ def thermal_energy(unit: str | None, temperature: float) -> float:
     if unit is None:
         raise ValueError(
             'the file does not name its energy unit; pass unit="kJ/mol" (the default of PLUMED '
-            'and GROMACS), "kcal/mol" (NAMD, WHAM), "eV" or "kT" to read_surface'
+            'and GROMACS), "kcal/mol" (NAMD, WHAM), "eV" or "kT" to read_surface or Surface'
         )
     kelvin = positive_number(temperature, "temperature")
     return 1.0 if unit == "kT" else _BOLTZMANN[unit] * kelvin
@@ -122,7 +122,10 @@ class Surface:
         return Surface(grid, energies, self.unit, self.names, errors)
 
     def __call__(self, *coordinates: ArrayLike) -> Array:
-        """Linear interpolation: +inf next to an unsampled point, and NaN beyond the walls."""
+        """Linear interpolation: +inf next to an unsampled point, and NaN beyond the walls.
+
+        That suits a profile of D. For a potential it shaves the barriers; use `refined` instead.
+        """
         from scipy.interpolate import interpn
 
         grid = self.grid

@@ -34,10 +34,16 @@ def slowest(grid, potential, diffusion=1):
 def judge(errors, estimates, warned):
     """Relative errors against their estimates, and whether each case warned."""
     errors, estimates, warned = np.abs(errors), np.array(estimates), np.array(warned, dtype=bool)
+    telling = (errors > 0.005) & (errors < 0.3)
+    close = (np.abs(np.log2(estimates[telling] / errors[telling])) < 1).mean()
+    print(
+        f"{len(errors)} cases, {(errors > 0.1).sum()} over 10 %; worst in silence",
+        f"{errors[~warned].max():.1%}; {warned[errors < 0.02].sum()} of {(errors < 0.02).sum()}",
+        f"under 2 % warn; {close:.0%} within a factor of two",
+    )
     assert (errors > 0.15).any() and errors[~warned].max() < 0.15
     assert warned[errors < 0.02].sum() <= len(errors) // 50
-    telling = (errors > 0.005) & (errors < 0.3)
-    assert (np.abs(np.log2(estimates[telling] / errors[telling])) < 1).mean() > 0.8
+    assert close > 0.8
 
 
 def random_model(kind, seed, ndim):
@@ -97,11 +103,11 @@ def test_four_wells():
 
 @pytest.mark.parametrize("slope", [0, 3, 12])
 def test_a_slope_that_ends_at_a_wall_or_at_excluded_cells(slope):
-    """In a box of length 1, κ₁ = −π² − slope²/4. The second axis is fast, and ends at y = 0.1."""
+    """In a box of length 1, κ₁ = −π² − slope²/4. The second axis is fast."""
     walled = sq.Model(sq.RectangularGrid((0, 1), 24), lambda x: slope * x, **UNIT)
     fenced = sq.Model(
-        sq.RectangularGrid([(-0.5, 1.5), (0, 0.2)], (48, 6)),
-        lambda x, y: np.where((abs(x - 0.5) < 0.5) & (y < 0.1), slope * x + y, np.inf),
+        sq.RectangularGrid([(-0.5, 1.5), (0, 0.1)], (48, 3)),
+        lambda x, y: np.where(abs(x - 0.5) < 0.5, slope * x + y, np.inf),
         **UNIT,
     )
     for spectrum in (walled.spectrum(2), fenced.spectrum(2)):
@@ -237,3 +243,57 @@ def test_a_model_of_fewer_than_four_cells_has_a_default_spectrum(shape, periodic
     expected = np.linalg.eigvalsh(model.rate_matrix.toarray())[::-1]
     assert_allclose(spectrum.eigenvalues, expected, atol=1e-12)
     assert np.isfinite([spectrum.grid_errors, spectrum.uncertainty(1)]).all()
+
+
+def well(x):
+    return 3 * (x**2 - 1) ** 2
+
+
+@coarse
+@pytest.mark.parametrize("bins", [5, 6, 7, 9])
+def test_a_narrow_pass_that_the_centres_hit_or_straddle(bins):
+    """y is so fast that x feels the free energy, the well plus half the log of the stiffness."""
+
+    def stiffness(x):
+        return 1 + 4 * np.exp(-4 * x**2)
+
+    grid = sq.RectangularGrid([(-2, 2), (-3, 3)], (80, bins))
+    model = sq.Model(grid, lambda x, y: well(x) + stiffness(x) * y**2, kT=1, diffusion=(1, 1e4))
+    scale = 2 / np.pi
+    true = continuum_rate(lambda s: well(scale * s) + np.log(stiffness(scale * s)) / 2, 1, False)
+    spectrum = model.spectrum(2)
+    error = abs(spectrum.eigenvalues[1] + true / scale**2)
+    assert 0.5 < spectrum.grid_errors[1] / error < 2
+
+
+@pytest.mark.parametrize("bins", [13, 17, 25, 33, 47])
+def test_a_slow_layer_whose_edges_lie_inside_cells(bins):
+    """D = 1e-3 on 4…5 in a flat box of 10, so that the time to cross is ∫ z/D."""
+
+    def crossing(count):
+        grid = sq.RectangularGrid((0, 10), count)
+        model = sq.Model(grid, 0, kT=1, diffusion=lambda z: np.where(abs(z - 4.5) < 0.5, 1e-3, 1))
+        return with_warnings(lambda: sq.first_passage_times(model, lambda z: z > 9)[0] / 4536)
+
+    ratio, said = crossing(bins)
+    assert bool(said) == (abs(ratio - 1) > 0.05)
+    assert not said or crossing(advised("bins=", said))[0] == pytest.approx(1, abs=0.03)
+
+
+def test_curved_walls_warn_where_their_staircase_matters():
+    """A thin ring has κ₁ = −1/(mean r²) to 1 %, and the unit disc −3.38996."""
+
+    def inside(low, high, bins):
+        grid = sq.RectangularGrid([(-1.05, 1.05)] * 2, bins)
+        return slowest(
+            grid,
+            lambda x, y: np.where((low <= np.hypot(x, y)) & (np.hypot(x, y) < high), 0, np.inf),
+        )
+
+    spectrum, said = inside(0.8, 1, 30)
+    assert spectrum.eigenvalues[1] * -0.81 < 0.9 and said
+    assert inside(0.8, 1, advised("bins=", said))[0].eigenvalues[1] == pytest.approx(
+        -1 / 0.81, 0.04
+    )
+    spectrum, said = inside(0, 1, 40)
+    assert spectrum.eigenvalues[1] == pytest.approx(-3.38996, rel=0.02) and not said

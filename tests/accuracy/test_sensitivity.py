@@ -74,11 +74,12 @@ def test_uncertainty_is_a_bound_that_the_worst_errors_reach():
     assert on_pass[1] * spectrum.timescales[0] == pytest.approx(0.004, rel=1e-3)
 
 
-def test_uncertainty_bounds_a_repeated_eigenvalue():
+@pytest.mark.parametrize("k", [2, 3])
+def test_uncertainty_bounds_a_repeated_eigenvalue_even_if_k_cuts_it(k):
     grid = sq.RectangularGrid(CIRCLE, 60, periodic=True)
-    spectrum = sq.Model(grid, 0, **UNIT).spectrum(3)
+    spectrum = sq.Model(grid, 0, **UNIT).spectrum(k)
     for errors in 1e-3 * np.eye(60)[:30:3]:
-        moved = sq.Model(grid, -errors, **UNIT).spectrum(3)
+        moved = sq.Model(grid, -errors, **UNIT).spectrum(k)
         change = np.abs(moved.eigenvalues - spectrum.eigenvalues)
         assert (change <= 1.001 * spectrum.uncertainty(errors)).all()
 
@@ -94,12 +95,12 @@ def test_errors_that_are_missing_or_make_no_sense():
             spectrum.uncertainty(bad)
 
 
-@pytest.mark.parametrize("tilt", [0, 1, 5])
+@pytest.mark.parametrize("tilt", [0, 1, 5, 25])
 def test_populations_are_those_of_the_lighter_well(tilt):
     grid = sq.RectangularGrid([(-1.6, 1.6), (0, 0.1)], (300, 3))
     model = sq.Model(grid, lambda x, y: 40 * (x**2 - 1) ** 2 + tilt * x + x * y * tilt, **UNIT)
-    lighter = model.stationary[grid.centers[:, 0] > 0].sum()
-    assert_allclose(model.spectrum(2).populations, [1, lighter], rtol=1e-6)
+    lighter = model.stationary[grid.centers[:, 0] > tilt / 160].sum()
+    assert_allclose(model.spectrum(2).populations, [1, lighter], rtol=1e-6 if tilt < 9 else 0.01)
 
 
 def test_populations_of_a_mode_along_two_axes():

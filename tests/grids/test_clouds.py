@@ -47,7 +47,7 @@ def test_a_radius_that_is_too_small_or_too_large_names_one_that_works():
         messages += with_warnings(lambda r=radius: model(points, BOXES[2], r))[1][-1:]
     assert "barely touch" in messages[1] and "reach far" in messages[2]
     for message in messages:
-        cured = model(points, BOXES[2], advised("(?:use|VoronoiGrid) radius=", [message]))
+        cured = model(points, BOXES[2], advised("VoronoiGrid radius=", [message]))
         assert cured.spectrum().eigenvalues[1] == pytest.approx(-0.22776, rel=0.1)
 
 
@@ -79,3 +79,19 @@ def test_points_that_fill_the_box_stay_quiet(ndim):
     for seed in range(10):
         grid = sq.VoronoiGrid.random([(0, 1)] * ndim, 60, seed % 2 == 0, rng=seed)
         assert not with_warnings(lambda g=grid: sq.Model(g, 0, **UNIT))[1]
+
+
+def test_a_stray_point_does_not_set_the_radius():
+    points = np.vstack([cluster_centres(1), (0, 4)])
+    with pytest.raises(ValueError, match="largest_component=True") as refusal:
+        model(points, BOXES[2], 0.35)
+    grid = sq.VoronoiGrid(points, BOXES[2], radius=advised("Grid radius=", [str(refusal.value)]))
+    for option in ({"largest_component": True}, {"max_energy": 20}):
+        rate = sq.Model(grid, banana, **option, **UNIT).spectrum().eigenvalues[1]
+        assert rate == pytest.approx(-0.22776, rel=0.1)
+
+
+def test_elongated_cells_that_fill_the_box_stay_quiet():
+    lattice = sq.RectangularGrid([(0, 1)] * 2, (80, 5))
+    grid = sq.VoronoiGrid(lattice.centers, lattice.bounds)
+    assert not with_warnings(lambda: sq.Model(grid, 0, **UNIT))[1]

@@ -69,7 +69,11 @@ def test_listed_values(name, unit, shape, periodic, cells, expected, warning):
         {periodic},
         cells,
     )
-    assert_allclose(model.spectrum(3).eigenvalues[1:], expected, rtol=1e-3)
+    spectrum, said = with_warnings(lambda: model.spectrum(3))
+    assert_allclose(spectrum.eigenvalues[1:], expected, rtol=1e-3)
+    # In two files the slowest mode lives on a plateau, over 10 kT above the minimum.
+    rare = name in ("plumed_2d_82x80_3decimals.dat", "wham_1d_inf.dat")
+    assert bool(said) == rare and (not rare or "barely sampled" in said[-1])
 
 
 def test_unmarked_angles_in_many_pieces():

@@ -1,6 +1,7 @@
 """Tables on finer grids, their errors, and what their slowest mode rests on."""
 
 import io
+from functools import partial
 
 import numpy as np
 import pytest
@@ -47,7 +48,8 @@ def test_tables_of_36_points_reach_the_continuum(ndim, count):
         surface, true = table(potential, ndim, True), continuum_rate(potential, ndim, True)
         rate, said = slowest(surface.refined(8 if ndim == 1 else 2))
         assert rate == pytest.approx(true, rel=0.02) and not said
-        assert -sq.converge(surface, k=2).eigenvalues[1] == pytest.approx(true, rel=0.02)
+        limit = with_warnings(partial(sq.converge, surface, k=2))[0]
+        assert limit.converged and -limit.eigenvalues[1] == pytest.approx(true, rel=0.02)
         if said := slowest(surface)[1]:
             rate, said = slowest(surface.refined(advised(r"surface.refined\(", said)))
             assert rate == pytest.approx(true, rel=0.03) and not said
@@ -216,3 +218,34 @@ def test_dropping_half_the_probability_warns_but_dropping_a_speck_does_not():
     assert profile([15, np.inf, 1, 0, 1]).model(largest_component=True).n_cells == 3
     with pytest.warns(sq.AccuracyWarning, match="raise max_energy"):
         profile([0, 9, 1, 0, 1]).model(max_energy=5, largest_component=True)
+
+
+def test_refining_does_not_hide_that_a_table_is_sparse_or_its_mode_rare():
+    grid = sq.RectangularGrid(CIRCLE, 12, periodic=True)
+    sparse = sq.Surface(grid, 4 * np.cos(3 * grid.axes[0] + 0.3) + np.sin(grid.axes[0]), "kT")
+    for action in (lambda: sparse.model().spectrum(), lambda: sq.converge(sparse, k=2)):
+        assert "too few points" in with_warnings(action)[1][-1]
+    assert "holds 5e-06" in with_warnings(lambda: sq.converge(profile(RARE_CORNER)))[1][-1]
+
+
+def test_a_rare_pit_is_seen_although_a_large_well_has_its_sign():
+    grid = sq.RectangularGrid([(-1.7, 1.3), (-0.5, 2.2)], (120, 108))
+    x, y = grid.mesh
+    pit = np.exp(-((x + 1.5) ** 2 + (y + 0.2) ** 2) / 0.01)
+    energies = sq.potentials.muller_brown(x, y) / 10 - 14.5 * pit
+    model = sq.Surface(grid, energies, "kT", ("x", "y")).model(max_energy=25)
+    spectrum, said = with_warnings(model.spectrum)
+    in_pit = model.stationary @ (pit.ravel()[model.cells] > 0.1)
+    assert spectrum.populations[1] == pytest.approx(in_pit, rel=0.1) and "near x = -1.4" in said[-1]
+    assert model.stationary @ (spectrum.right[:, 1] * spectrum.right[:, 1].sum() > 0) > 0.01
+
+
+def test_the_advice_for_an_array_of_diffusion_coefficients_works():
+    surface = table(lambda x: 3 * np.cos(4 * x), 1, True)
+    values = 2 + np.sin(surface.grid.axes[0])
+    said = with_warnings(surface.model(diffusion=values).spectrum)[1]
+    assert "Surface(grid, D, None)" in said[-1]
+    fine = surface.refined(advised(r"refined\(", said))
+    rate = fine.model(diffusion=sq.Surface(surface.grid, values, None)).spectrum().eigenvalues[1]
+    true = continuum_rate(lambda x: 3 * np.cos(4 * x), 1, True, lambda x: 2 + np.sin(x))
+    assert -rate == pytest.approx(true, rel=0.02)

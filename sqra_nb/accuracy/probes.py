@@ -1,0 +1,104 @@
+"""What the cell centres miss of a function that jumps: the edge of a slow layer, a curved wall.
+
+No difference between cells can show these. So the function is asked again, and only beside a jump.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..checks import Array
+from ..fields import values_at
+from ..grids import Grid, RectangularGrid
+
+_JUMP = 2.0  # a larger ratio of D between neighbours is not taken for a smooth change
+_ACROSS_CELL = (np.arange(16) + 0.5) / 16
+_MAX_POINTS = 2_000_000  # a grid with more jumps than this is fine enough for them not to tell
+
+
+@dataclass
+class Probes:
+    """Per cell of a model; None where there is nothing to tell."""
+
+    missed_resistivity: Array | None = None  # (axes, cells): the mean of 1/D, less the centre's
+    wall_offsets: Array | None = None  # how many widths past its faces the potential's walls lie
+    stairs: Array | None = None  # (axes, cells): where a slanted wall has cost the cell a link
+
+
+def _sides(grid: RectangularGrid, values: Array) -> Iterator[tuple[int, int, Array]]:
+    """For each axis and side, the neighbours' values; at a wall of the box, the cell's own."""
+    for axis, count in enumerate(grid.shape):
+        mode: Any = "wrap" if grid.periodic[axis] else "clip"
+        for side in (-1, 1):
+            beside = values.reshape(grid.shape).take(np.arange(count) + side, axis, mode=mode)
+            yield axis, side, beside.ravel()
+
+
+def _across(
+    grid: RectangularGrid, function: Any, cells: Array, axis: int, fractions: Array
+) -> Array | None:
+    """The function on a line through each cell, at these fractions of its width."""
+    if not 0 < len(cells) * len(fractions) <= _MAX_POINTS:
+        return None
+    bins = np.unravel_index(cells, grid.shape)
+    centers = np.column_stack([x[i] for x, i in zip(grid.axes, bins, strict=True)])
+    points, edges = np.repeat(centers[:, None], len(fractions), axis=1), grid.edges[axis]
+    along = edges[bins[axis], None] + np.diff(edges)[bins[axis], None] * fractions
+    lower, upper = grid.bounds[axis]
+    points[..., axis] = lower + (along - lower) % (upper - lower)
+    values = values_at(function, points.reshape(-1, grid.ndim))
+    return None if values is None else values.reshape(len(cells), -1)
+
+
+def _missed_resistivity(
+    grid: RectangularGrid, function: Any, at_centers: Array, cells: Array
+) -> Array | None:
+    known = np.full(grid.n_cells, np.nan)
+    known[cells] = np.log(at_centers[cells])
+    jumps = np.zeros((grid.ndim, len(cells)), dtype=bool)
+    for axis, _, beside in _sides(grid, known):
+        jumps[axis] |= np.abs(beside - known)[cells] > np.log(_JUMP)
+    if not jumps.any():
+        return None
+    missed = np.zeros(jumps.shape)
+    for axis, rough in enumerate(jumps):
+        if (found := _across(grid, function, cells[rough], axis, _ACROSS_CELL)) is not None:
+            found = np.where(found > 0, found, at_centers[cells[rough], None])
+            missed[axis, rough] = (1 / found).mean(axis=1) - 1 / at_centers[cells[rough]]
+    return missed
+
+
+def _walls(
+    grid: RectangularGrid, potential: Any, energies: Array, cells: Array
+) -> tuple[Array, Array]:
+    """`Probes.wall_offsets` and `Probes.stairs`."""
+    outside = energies.copy()
+    outside[cells] = np.nan
+    level = energies[cells].max()  # about where max_energy cuts
+    offsets, walled = np.zeros(len(cells)), np.zeros((grid.ndim, len(cells)), dtype=bool)
+    for axis, side, beside in _sides(grid, outside):
+        beyond = beside[cells]
+        walled[axis] |= beyond > level
+        cut, forbidden = (beyond > level) & (beyond < np.inf), beyond == np.inf
+        own = energies[cells[cut]]
+        offsets[cut] += (level - own) / (beyond[cut] - own) - 0.5
+        found = _across(grid, potential, cells[forbidden], axis, 0.5 + side * _ACROSS_CELL)
+        if found is not None:
+            offsets[forbidden] += (found < np.inf).mean(axis=1) - 0.5
+    return offsets, walled & (walled.sum(axis=0) > 1)
+
+
+def probe(
+    grid: Grid, kept: Array | None, potential: tuple[Any, Array], diffusion: tuple[Any, Any]
+) -> Probes:
+    """Look between the centres. Both fields come as given, and with their values on the grid."""
+    probes = Probes()
+    if isinstance(grid, RectangularGrid):
+        if callable(diffusion[0]):
+            cells = np.arange(grid.n_cells) if kept is None else kept
+            probes.missed_resistivity = _missed_resistivity(grid, *diffusion, cells)
+        if callable(potential[0]) and kept is not None:
+            probes.wall_offsets, probes.stairs = _walls(grid, *potential, kept)
+    return probes
