@@ -10,12 +10,12 @@ from scipy import sparse
 
 from . import landscape
 from .accuracy import GridError, Probes, probe
+from .advice import Advice
 from .checks import (
     Array,
     DiscretizationError,
     as_floats,
     brief,
-    percent,
     positive_number,
     warn_accuracy,
     whole_number,
@@ -34,8 +34,6 @@ from .solvers.chain import Chain, kronecker_sum
 from .spectrum import Spectrum, warn_if_doubtful
 
 _BYTES_PER_CELL = 80
-TOO_SPARSE = "the table has too few points to fix the shape between them, which takes finer data"
-_GENTLE_STEP = 1.0  # kT; across such a step the rate is sinh(½)/½ = 1.04 times too large
 
 
 def thermal_units(sigma: Any, kT: Any, diffusion: Any) -> tuple[float, Any]:
@@ -69,7 +67,13 @@ class Model:
                 a `Minimization` with its options.
     max_energy: cells more than this above the minimum are excluded, as are cells at +inf.
     largest_component: keep the largest piece if the included cells are disconnected.
+
+    An array is flat, or has the grid's shape as from `V(*grid.mesh)` or `indexing="ij"`. An xarray
+    or pandas object is placed by its coordinates.
     """
+
+    _warn = staticmethod(warn_accuracy)
+    _table = "sqra_nb.Surface(grid, energies, unit)"  # what advice calls an array of energies
 
     def __init__(
         self,
@@ -91,10 +95,11 @@ class Model:
         self.grid, self.method, self.n_cells = grid, method, grid.n_cells
         self.kT, given_diffusion = thermal_units(sigma, kT, diffusion)
         diffusion, probes = parse_diffusion(grid, given_diffusion), Probes()
-        self._tabulated_diffusion = isinstance(diffusion, np.ndarray) and not callable(
-            given_diffusion
+        self._advice = Advice(
+            grid,
+            table=self._table if np.iterable(potential) and not callable(potential) else None,
+            tabulated_diffusion=isinstance(diffusion, np.ndarray) and not callable(given_diffusion),
         )
-        self._tabulated = not callable(potential) and np.iterable(potential)
         self._lost: str | None = None  # what keeping the largest piece has cost, if that is much
         self._kept: Array | None = None  # None: every cell
         # The model is a product of independent chains: one per axis, or else a single one.
@@ -205,45 +210,12 @@ class Model:
         if not self._coarse and (step := landscape.unresolved_step(self._chain, energies, regions)):
             self._warn_of_step(step, None)
 
-    _warn = staticmethod(warn_accuracy)
-
     def _warn_of_step(self, step: tuple[float, int, int], axis: int | None) -> None:
-        self._warn(
-            f"{self._describe_step(axis, *step)}, where probability rests or passes, so rates may "
-            f"be far from their continuum values; {self._finer(step[0] / _GENTLE_STEP)}"
-        )
+        self._warn(self._advice.on_step(self._describe_step(axis, *step), step[0]))
 
     def _check_grid_error(self, what: str, error: GridError | None) -> None:
-        """Warn if the grid's error in a rate or time is large, and say what would do."""
-        if error is None or not error.is_large:
-            return
-        remedies = ['use method="exact"'] if error.blames_method else []
-        if error.refinement > 1 or not remedies:
-            remedies.append(self._finer(error.refinement))
-        if self._tabulated and error.is_shapeless:
-            remedies.append(f"mind that {TOO_SPARSE}")
-        self._warn(
-            f"the grid error of {what} is estimated at {percent(error.of_continuum)}; "
-            + ", and ".join(remedies)
-        )
-
-    def _finer(self, factor: float) -> str:
-        """Advice for cells that are `factor` times narrower."""
-        if not isinstance(self.grid, RectangularGrid):
-            return f"use points that lie {factor:.2g} times closer there"
-        factor = math.ceil(factor) if self._tabulated else factor
-        bins = tuple(math.ceil(factor * count) for count in self.grid.shape)
-        setting = f"bins={bins[0] if len(set(bins)) == 1 else bins}"
-        if self._tabulated:
-            advice = f"{self._table}.refined({factor}) would do, with {setting}"
-        else:
-            even = all(axis.is_even for axis in self.grid._axes)
-            advice = f"{setting} would do" + ("" if even else ", if spread like the present ones")
-        if self._tabulated_diffusion:
-            advice += ", and with the function sqra_nb.Surface(grid, D, None) as diffusion"
-        return advice
-
-    _table = "sqra_nb.Surface(grid, energies, unit)"  # what the advice calls tabulated energies
+        if error and error.is_large:
+            self._warn(self._advice.on_grid_error(what, error))
 
     def _describe_step(self, axis: int | None, jump: float, *ends: int) -> str:
         if axis is not None and len(self._factors) > 1:

@@ -17,8 +17,8 @@ from sqra_nb.surfaces import Surface
 MODULES = ["", ".potentials", ".widgets", ".simulation", ".studies", ".flux.taylor", ".figures"]
 RESULTS = [Faces, Spectrum, Convergence, ReactiveFlux, MetastableSets, Surface, ScanResult]
 LAYERS = [
-    "checks", "resources", "potentials", "grids", "fields", "flux", "solvers", "accuracy", "domain",
-    "solution", "spectrum", "landscape", "model", "kinetics", "surfaces", "convergence",
+    "checks", "resources", "potentials", "grids", "fields", "flux", "solvers", "accuracy", "advice",
+    "domain", "solution", "spectrum", "landscape", "model", "kinetics", "surfaces", "convergence",
     "simulation", "scans", "studies", "figures", "widgets", "cli", "__init__",
 ]  # fmt: skip
 

@@ -147,8 +147,12 @@ def error_column(table: Table, header: Header, chosen: list[int]) -> int | None:
     for column in table.numeric:
         name, words = names[column], re.findall(r"\w+", names[column])
         is_error = bool(_ERROR.search(name)) or words[:1] == [f"d{symbol}"]
-        # It follows the energy, or names it. WHAM's second "+/-" belongs to the probability.
-        its_own = column == energy + 1 or bool({symbol, f"d{symbol}"} & set(words))
+        # It follows the energy, names it, or is all that is left. WHAM has a second "+/-" later.
+        its_own = (
+            column == energy + 1
+            or bool({symbol, f"d{symbol}"} & set(words))
+            or (len(words) <= 1 and {*table.numeric} == {*chosen, column})
+        )
         units = {unit_in(name), unit_in(names[energy])} - {None}
         other_unit = len(units) > 1 or bool(re.search(r"%|\brel", name))
         if is_error and its_own and not (column in chosen or other_unit or _NO_ENERGY.search(name)):

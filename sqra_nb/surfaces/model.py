@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from ..advice import TOO_SPARSE
 from ..checks import Array
 from ..fields import cell_center
 from ..grids import Grid
-from ..model import TOO_SPARSE, Model
+from ..model import Model
 from ..solution import Solution
 
 # Rarely visited states that are real, such as C7ax of alanine dipeptide at 0.8 %, lie above this.
@@ -42,7 +43,7 @@ class SurfaceModel(Model):
     def _describe(self, cell: int) -> str:
         center = cell_center(self.grid, int(self.cells[cell]))
         return ", ".join(
-            f"{name[:24] or f'axis {axis}'} = {x:.4g}"
+            f"{name[:24] or f'axis {axis}'} = {x:.6g}"
             for axis, (name, x) in enumerate(zip(self._names, center, strict=True))
         )
 

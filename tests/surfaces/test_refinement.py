@@ -182,6 +182,12 @@ def test_the_error_column(header, rest, expected):
         np.testing.assert_equal(surface.errors, expected)
 
 
+def test_an_error_column_before_the_energy_unless_it_belongs_to_the_coordinate():
+    rows = "\n0.5 0.1 4\n1.5 0.3 0\n2.5 0.2 5\n"
+    assert read("x error F" + rows).errors.tolist() == [0.1, 0.3, 0.2]
+    assert read("x x_err F" + rows).errors is None
+
+
 def test_errors_follow_the_energies_through_duplicates_and_a_bias():
     text = "x bias err\n0 0 1\n1 2 2\n2 inf 5\n1 4 4\n3 1 1\n"
     for duplicates, expected in (("first", 2), ("last", 4), ("mean", 3)):

@@ -1,0 +1,52 @@
+"""What to tell the user of a grid that is too coarse."""
+
+import math
+from dataclasses import dataclass
+
+from .accuracy import GridError
+from .checks import percent
+from .grids import Grid, RectangularGrid
+
+TOO_SPARSE = "the table has too few points to fix the shape between them, which takes finer data"
+_GENTLE_STEP = 1.0  # kT; across such a step the rate is sinh(½)/½ = 1.04 times too large
+
+
+@dataclass
+class Advice:
+    """The remedy depends on what can be put on a finer grid: a function as it is, an array not."""
+
+    grid: Grid
+    table: str | None  # how the user gets the energies as a Surface; None for a function
+    tabulated_diffusion: bool
+
+    def on_step(self, description: str, jump: float) -> str:
+        """For a `jump` in kT between neighbours."""
+        return (
+            f"{description}, where probability rests or passes, so rates may be far from their "
+            f"continuum values; {self._finer(jump / _GENTLE_STEP)}"
+        )
+
+    def on_grid_error(self, what: str, error: GridError) -> str:
+        remedies = ['use method="exact"'] if error.blames_method else []
+        if error.refinement > 1 or not remedies:
+            remedies.append(self._finer(error.refinement))
+        if self.table and error.is_shapeless:
+            remedies.append(f"mind that {TOO_SPARSE}")
+        size = percent(error.of_continuum)
+        return f"the grid error of {what} is estimated at {size}; {', and '.join(remedies)}"
+
+    def _finer(self, factor: float) -> str:
+        """How to get cells that are `factor` times narrower."""
+        if not isinstance(self.grid, RectangularGrid):
+            return f"use points that lie {factor:.2g} times closer there"
+        factor = math.ceil(factor) if self.table else factor
+        bins = tuple(math.ceil(factor * count) for count in self.grid.shape)
+        setting = f"bins={bins[0] if len(set(bins)) == 1 else bins}"
+        if self.table:
+            advice = f"{self.table}.refined({factor}) would do, with {setting}"
+        else:
+            even = all(axis.is_even for axis in self.grid._axes)
+            advice = f"{setting} would do" + ("" if even else ", if spread like the present ones")
+        if self.tabulated_diffusion:
+            advice += ", and with the function sqra_nb.Surface(grid, D, None) as diffusion"
+        return advice
