@@ -82,6 +82,7 @@ def test_committor_flux_and_passage_times_agree_with_deeptime(small):
     assert first == pytest.approx(tau * msm.mfpt([0], np.flatnonzero(target)))
 
 
+@coarse
 @pytest.mark.parametrize("n_sets", [2, 4])
 def test_pcca_agrees_with_deeptime(small, n_sets):
     model, msm, _ = small
