@@ -127,10 +127,11 @@ def _of_surface(surface: Surface, max_cells: int, options: dict[str, Any]) -> _L
     table = StartingTable(grid, surface.energies, surface.names, **options)
     table.spectrum()  # for its warnings
     kept = replace(surface, energies=table.on_grid(table.energies))
+    uncut: dict[str, Any] = options | {"max_energy": None}
 
     def model(factor: int) -> Model:
         fine = kept.refined(factor)
-        return QuietModel(fine.grid, fine.energies, **options | {"max_energy": None})
+        return QuietModel(fine.grid, fine.energies, **uncut)
 
     def bins(factor: int) -> tuple[int, ...]:
         return tuple(factor * count for count in grid.shape)

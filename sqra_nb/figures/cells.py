@@ -32,7 +32,8 @@ def _polygons(grid: Grid) -> tuple[list[Array], Array]:
     else:
         assert isinstance(grid, RectangularGrid)
         (x, y), (i, j) = grid.edges, np.indices(grid.shape).reshape(2, -1, 1)
-        outlines = list(np.stack([x[i + [0, 1, 1, 0]], y[j + [0, 0, 1, 1]]], axis=-1))  # noqa: RUF005
+        corners = x[np.hstack([i, i + 1, i + 1, i])], y[np.hstack([j, j, j + 1, j + 1])]
+        outlines = list(np.stack(corners, axis=-1))
     starts = np.cumsum([0, *map(len, outlines[:-1])])
     low, high = (f.reduceat(np.vstack(outlines), starts) for f in (np.minimum, np.maximum))
     polygons, cells = [], []
