@@ -9,7 +9,7 @@ from .kinetics import committor, first_passage_times, metastable_sets, propagate
 from .model import Model
 from .potentials import SeparablePotential
 from .scans import scan
-from .surfaces import Surface, read_surface
+from .surfaces import Surface, read_surface, read_trajectory
 
 __version__ = "0.1.0"
 
@@ -30,5 +30,6 @@ __all__ = [
     "propagate",
     "reactive_flux",
     "read_surface",
+    "read_trajectory",
     "scan",
 ]

@@ -17,7 +17,8 @@ from .potentials import SeparablePotential
 from .resources import progress
 from .spectrum import Eigenvalues
 from .surfaces.model import StartingTable
-from .surfaces.surface import Surface, thermal_energy
+from .surfaces.surface import Surface
+from .surfaces.units import thermal_energy
 
 _ORDER = 4  # grids in one extrapolation: it removes the terms in h², h⁴ and h⁶
 _GUARDS = 2  # further modes that are followed, because modes can swap places as h shrinks

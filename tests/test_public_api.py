@@ -12,10 +12,19 @@ from sqra_nb.kinetics.passage import ReactiveFlux
 from sqra_nb.kinetics.pcca import MetastableSets
 from sqra_nb.scans import ScanResult
 from sqra_nb.spectrum import Spectrum
-from sqra_nb.surfaces import Surface
+from sqra_nb.surfaces import Surface, Trajectory
 
 MODULES = ["", ".potentials", ".widgets", ".simulation", ".studies", ".flux.taylor", ".figures"]
-RESULTS = [Faces, Spectrum, Convergence, ReactiveFlux, MetastableSets, Surface, ScanResult]
+RESULTS = [
+    Faces,
+    Spectrum,
+    Convergence,
+    ReactiveFlux,
+    MetastableSets,
+    Surface,
+    ScanResult,
+    Trajectory,
+]
 LAYERS = [
     "checks", "resources", "potentials", "grids", "fields", "flux", "solvers", "accuracy", "advice",
     "domain", "solution", "spectrum", "landscape", "model", "kinetics", "surfaces", "convergence",

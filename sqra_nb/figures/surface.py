@@ -6,10 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
-from ..checks import Array
+from ..checks import Array, percent
 from ..grids import RectangularGrid
 from ..kinetics import metastable_sets, reactive_flux
 from ..model import Model
+from ..spectrum import Spectrum
 from ..surfaces import Surface
 from .cells import DIVERGING, draw_cells
 from .sheet import Sheet, describe, log_scale, start
@@ -73,12 +74,30 @@ def _core(model: Model, membership: Array) -> Array:
     return energies <= energies.min() + model.kT
 
 
+def _share(error: float, rate: float) -> str:
+    return percent(error / rate) if 0 <= error < math.inf and rate > 0 else "unknown size"
+
+
+def _errors_of_slowest(spectrum: Spectrum, surface: Surface) -> str:
+    rate = -spectrum.eigenvalues[1]
+    data = "the file gives no errors of its energies"
+    if surface.errors is not None:
+        data = (
+            f"the file's errors add at most {_share(spectrum.uncertainty(surface.errors)[1], rate)}"
+        )
+    return (
+        f"The slowest moves {spectrum.populations[1]:.2g} of the probability and has a grid error "
+        f"of {_share(spectrum.grid_errors[1], rate)}; {data}."
+    )
+
+
 def surface_kinetics(
     surface: Surface, model: Model, n_sets: int, sheet: Sheet | None = None
 ) -> Sheet:
     """The surface, its timescales, its metastable sets, and the committor between the first two."""
     grid = surface.grid
-    timescales = model.spectrum(min(MAX_SETS + 2, model.n_cells)).timescales
+    spectrum = model.spectrum(min(MAX_SETS + 2, model.n_cells))
+    timescales = spectrum.timescales
     sets = metastable_sets(model, n_sets)
     source, target = (_core(model, column) for column in sets.memberships.T[:2])
     flux = reactive_flux(model, source, target)
@@ -111,7 +130,9 @@ def surface_kinetics(
     populations = ", ".join(f"{n} {p:.3g}" for n, p in zip("ABCDEF", sets.stationary, strict=False))
     sheet.caption = (
         f"{model.n_cells:,} cells. Timescales: {', '.join(f'{t:.4g}' for t in timescales[:4])}. "
-        f"Populations: {populations}. Rate from the core of A to that of B: {flux.rate:.4g}. "
+        f"{_errors_of_slowest(spectrum, surface)} Populations: {populations}. "
+        f"Rate from the core of A to that of B: {flux.rate:.4g}, "
+        f"with a grid error of {_share(flux.grid_error, flux.rate)}. "
         "The unit of time is that of the diffusion coefficient."
     )
     return sheet

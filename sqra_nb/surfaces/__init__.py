@@ -1,6 +1,7 @@
-"""Free-energy files: bytes → text → table → layout → lattice → `Surface`."""
+"""Free-energy files: bytes → format → table → columns → lattice → `Surface`."""
 
 from .reader import read_surface
 from .surface import Surface
+from .trajectory import Trajectory, read_trajectory
 
-__all__ = ["Surface", "read_surface"]
+__all__ = ["Surface", "Trajectory", "read_surface", "read_trajectory"]

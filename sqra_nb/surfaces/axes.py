@@ -7,7 +7,9 @@ import numpy as np
 
 from ..checks import Array, warn_accuracy
 from ..resources import require_memory
-from .headers import DeclaredAxis
+from .table import DeclaredAxis
+
+MAX_SPARSITY = 1e4  # grid points per row; beyond that, the header or the columns are wrong
 
 
 @dataclass
@@ -50,14 +52,19 @@ def declared_axis(x: Array, declared: DeclaredAxis, periodic: bool) -> FileAxis 
         return float(np.abs(places - places.round()).max()) if inside else math.inf
 
     first, step, count = best = min(declared.readings, key=misfit)
-    if not misfit(best) <= 0.3 or np.abs(x - first).max() > 1e15 * step or count > 1e15:
+    if not misfit(best) <= 0.3 or np.abs(x - first).max() > 1e15 * step:
         return None
+    if count > MAX_SPARSITY * len(x):
+        raise ValueError(
+            f"the header declares an axis of {count:.4g} points, but the file has only "
+            f"{len(x):,} rows; correct the header, or copy the file again"
+        )
     axis = even_axis(first, step, count, ((x - first) / step).round().astype(np.intp) % count)
     axis.period = step * count if periodic else None
     return axis
 
 
-def _distinct(x: Array, others: Array) -> tuple[Array, Array]:
+def distinct(x: Array, others: Array) -> tuple[Array, Array]:
     """The distinct coordinates, merging those that differ only in how they were rounded."""
     values, bins = np.unique(x, return_inverse=True)
     gaps = np.diff(values)
@@ -88,11 +95,11 @@ def _fit(values: Array, places: Array, rounding: float) -> tuple[float, float] |
 
 def inferred_axis(x: Array, others: Array, name: str, spacing: str | None) -> FileAxis:
     """An axis from its coordinates alone: even, even with absent points, or uneven."""
-    values, bins = _distinct(x, others)
+    values, bins = distinct(x, others)
     if len(values) < 2:
         raise ValueError(
             f"{name} has the single value {values[0]:g}, so it is no axis; "
-            "leave it out with the option columns"
+            "leave it out of the option columns"
         )
     if spacing == "uneven":
         return FileAxis(values, bins, None)

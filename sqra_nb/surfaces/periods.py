@@ -1,5 +1,7 @@
 """Find the period of an axis that the file does not mark, and close the axis into a ring."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..checks import Array, warn_accuracy
@@ -38,8 +40,8 @@ def angle_period(axis: FileAxis, rest: Array) -> float | None:
     return None
 
 
-def guess_period(axis: FileAxis, rest: Array, name: str) -> float:
-    """The period of an axis that the user calls periodic."""
+def guess_period(axis: FileAxis, rest: Array, name: str, option: Callable[[float], str]) -> float:
+    """The period of an axis that the user calls periodic. `option` spells a period for advice."""
     if period := angle_period(axis, rest):
         return period
     gap = sum(axis.margins)
@@ -49,7 +51,7 @@ def guess_period(axis: FileAxis, rest: Array, name: str) -> float:
         if _bins_in(period, axis) and 0.6 * period < whole < period and not by_chance:
             warn_accuracy(
                 f"{name} covers {whole:g} and is read as an angle of period {period:g} with "
-                f"the rest unsampled; confirm with period={period:.7g}, or set period={whole:g}"
+                f"the rest unsampled; confirm with {option(period)}, or set {option(whole)}"
             )
             return period
     if abs(axis.bounds[0]) < 0.01 * gap:  # the centres of bins from zero
@@ -62,15 +64,15 @@ def guess_period(axis: FileAxis, rest: Array, name: str) -> float:
         if abs(lead) < 2:  # a symmetric surface has equal ends too
             warn_accuracy(
                 f"{name} has equal energies at both ends, which are read as "
-                f"{'one point' if lead >= 0 else 'two points'}; set period={axis.span:g} for "
-                f"one, or period={whole:g} for two"
+                f"{'one point' if lead >= 0 else 'two points'}; set {option(axis.span)} for "
+                f"one, or {option(whole)} for two"
             )
         return axis.span if lead >= 0 else whole
     off_centre = min(abs(axis.centers[0]), abs(sum(axis.bounds))) > 1.5 * gap
     if off_centre or (lead > 0 and significant_digits(axis.span) <= 3):
         warn_accuracy(
             f"{name} spans {axis.span:g}, and its two ends are made neighbours; confirm with "
-            f"period={whole:g}, or give the true period"
+            f"{option(whole)}, or give the true period"
         )
     return whole
 

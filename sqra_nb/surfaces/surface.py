@@ -5,39 +5,27 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import constants
 
-from ..checks import Array, brief, one_of, per_axis, positive_number, whole_number
+from ..checks import Array, brief, per_axis, whole_number
 from ..fields import cell_values
 from ..grids import RectangularGrid
 from ..model import Model
 from ..resources import require_memory
 from .interpolation import refine, split_cells
 from .model import SurfaceModel
+from .samples import histogram_energies
+from .units import parse_unit, thermal_energy
 
-_BOLTZMANN = {  # per kelvin
-    "kJ/mol": constants.R / 1000,
-    "kcal/mol": constants.R / 1000 / constants.calorie,
-    "eV": constants.k / constants.e,
-}
-UNITS = (*_BOLTZMANN, "kT")
 _BYTES_PER_FINE_CELL = 160  # the arrays of the interpolation's last axis
 
 
-def parse_unit(unit: str) -> str:
-    """One of `UNITS`, in whatever case it was typed."""
-    return one_of({u.lower(): u for u in UNITS}.get(str(unit).lower(), unit), "unit", UNITS)
-
-
-def thermal_energy(unit: str | None, temperature: float) -> float:
-    """kT in this unit, at a temperature in kelvin."""
-    if unit is None:
+def _rectangular(grid: object) -> RectangularGrid:
+    if not isinstance(grid, RectangularGrid):
         raise ValueError(
-            'the file does not name its energy unit; pass unit="kJ/mol" (the default of PLUMED '
-            'and GROMACS), "kcal/mol" (NAMD, WHAM), "eV" or "kT" to read_surface or Surface'
+            f"a Surface needs a RectangularGrid, not {brief(grid)}; "
+            "RectangularGrid.from_centers makes one from the coordinates of a table"
         )
-    kelvin = positive_number(temperature, "temperature")
-    return 1.0 if unit == "kT" else _BOLTZMANN[unit] * kelvin
+    return grid
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -55,12 +43,7 @@ class Surface:
     errors: Array | None = None  # of the energies, per cell; NaN where unknown
 
     def __post_init__(self) -> None:
-        grid = self.grid
-        if not isinstance(grid, RectangularGrid):
-            raise ValueError(
-                f"a Surface needs a RectangularGrid, not {brief(grid)}; "
-                "RectangularGrid.from_centers makes one from the coordinates of a table"
-            )
+        grid = _rectangular(self.grid)
         names = tuple(map(str, per_axis(self.names or "", grid.ndim, "names")))
         energies = cell_values(grid, self.energies, "energies", names)
         settled = {
@@ -73,6 +56,23 @@ class Surface:
         }
         for name, value in settled.items():
             object.__setattr__(self, name, value)  # the class is frozen
+
+    @classmethod
+    def from_samples(
+        cls,
+        grid: RectangularGrid,
+        samples: Any,
+        weights: ArrayLike | None = None,
+        min_count: int = 1,
+    ) -> "Surface":
+        """F = −ln(density) in kT, from a `Trajectory` or an array of shape (frames, ndim).
+
+        weights:   one per frame, such as exp(V_bias/kT) for a biased run.
+        min_count: cells with fewer frames are unsampled, since one visit looks like a well.
+        """
+        positions = getattr(samples, "positions", samples)
+        energies = histogram_energies(_rectangular(grid), positions, weights, min_count)
+        return cls(grid, energies, "kT", getattr(samples, "names", ()))
 
     def model(
         self,

@@ -30,11 +30,12 @@ class UnreadableFileError(ValueError, OSError):
     """The file cannot be opened at all."""
 
 
-def _check_size(size: int) -> None:
+def check_size(size: int) -> None:
+    """Refuse a file of so many bytes if it is past the limit, or too much for the memory."""
     if size > MAX_BYTES:
         raise ValueError(
             f"the file holds more than the limit of {MAX_BYTES // 2**20} MiB of text; write it on "
-            "a coarser grid, or load it yourself and pass the array to Model"
+            "a coarser grid, or load it yourself and pass the array to Surface"
         )
     require_memory(_MEMORY_PER_BYTE * size, "reading this file", "write it on a coarser grid")
 
@@ -44,11 +45,11 @@ def _read_bounded(stream: IO[Any] | gzip.GzipFile) -> bytes:
     while chunk := stream.read(2**22):
         chunks.append(chunk.encode() if isinstance(chunk, str) else chunk)
         size += len(chunk)
-        _check_size(size)
+        check_size(size)
     return b"".join(chunks)
 
 
-def _read_bytes(source: Any) -> bytes:
+def _read_file(source: Any) -> bytes:
     if hasattr(source, "read"):
         try:
             return _read_bounded(source)
@@ -60,7 +61,7 @@ def _read_bytes(source: Any) -> bytes:
         raise ValueError(f"expected a path or an open file, but got {brief(source)}")
     try:
         path = Path(os.path.expanduser(source))
-        _check_size(path.stat().st_size)
+        check_size(path.stat().st_size)
         with path.open("rb") as file:
             return _read_bounded(file)
     except OSError as error:
@@ -82,19 +83,24 @@ def _decode(data: bytes) -> str:
         return data.decode("cp1252", errors="replace")
 
 
-def read_lines(source: Any) -> list[str]:
-    """The lines of a path or open file. The last is empty if the file ends with a line break."""
-    data = _read_bytes(source)
-    if data.startswith(b"\x1f\x8b"):
-        try:
-            data = _read_bounded(gzip.GzipFile(fileobj=io.BytesIO(data)))
-        except (OSError, EOFError, zlib.error):
-            raise ValueError("the gzip file is truncated or damaged; copy it again") from None
+def read_bytes(source: Any) -> bytes:
+    """The content of a path or open file, unpacked if it is gzip."""
+    data = _read_file(source)
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    try:
+        return _read_bounded(gzip.GzipFile(fileobj=io.BytesIO(data)))
+    except (OSError, EOFError, zlib.error):
+        raise ValueError("the gzip file is truncated or damaged; copy it again") from None
+
+
+def to_lines(data: bytes) -> list[str]:
+    """The lines of a text. The last is empty if it ends with a line break."""
     text = _decode(data).rstrip("\0")
     if "\0" in text:
         raise ValueError(
-            "this is a binary file, such as a workbook or a NumPy array; "
-            "save it as a text table or CSV"
+            "this is a binary file, such as a workbook, an .npz archive or a pickle; "
+            "save it as a text table or CSV, or one array of it with numpy.save"
         )
     if not text.isascii() or "\x1a" in text:
         text = unicodedata.normalize("NFKC", text).translate(_LOOK_ALIKES)

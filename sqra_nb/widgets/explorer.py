@@ -2,31 +2,58 @@
 
 import io
 import os
+import warnings
+from pathlib import Path
 from typing import Any
 
-import ipywidgets
-
+from ..checks import brief
 from ..figures.sheet import Sheet
 from ..figures.surface import MAX_SETS, surface_kinetics
-from ..surfaces import read_surface
-from ..surfaces.surface import UNITS
+from ..surfaces import Surface, read_surface
+from ..surfaces.units import UNITS
 from .controls import choice, number, slider, switch, text
 from .panel import Panel
+from .typed_options import parse_axes, parse_columns, parse_flags, parse_options
+from .upload import Upload
 
 _MAX_CELLS = {1: 100_000, 2: 250_000, 3: 40_000}  # and fewer still in more dimensions
-_ANSWERS = {"yes": True, "true": True, "no": False, "false": False}
+_MAX_REFINEMENT = 8
 
 
-def _flags(words: str) -> Any:
-    answers = [_ANSWERS.get(word) for word in words.lower().replace(",", " ").split()]
-    if None in answers:
-        raise ValueError('periodic takes "yes" or "no", once or for each axis as in "no, yes"')
-    return (answers if len(answers) > 1 else answers[0]) if answers else None
+class _Reader:
+    """Keeps the last upload's surface, since a large file takes longer to read than to solve."""
+
+    def __init__(self) -> None:
+        self._content: object = None
+        self._settings = ""
+        self._result: tuple[Surface, list[warnings.WarningMessage]]
+
+    def uploaded(self, file: dict[str, Any], options: dict[str, Any]) -> Surface:
+        if "problem" in file:
+            raise ValueError(f"{brief(file['name'])} is not uploaded: {file['problem']}")
+        # The files that `axes` names may have changed.
+        if (
+            file["content"] is not self._content
+            or repr(options) != self._settings
+            or "axes" in options
+        ):
+            stream = io.BytesIO(file["content"])
+            stream.name = file["name"]
+            with warnings.catch_warnings(record=True) as said:
+                self._result = read_surface(stream, **options), said
+            self._content, self._settings = file["content"], repr(options)
+        surface, said = self._result
+        for warning in said:
+            warnings.warn(warning.message, stacklevel=1)
+        return surface
 
 
-def _columns(words: str) -> list[int | str] | None:
-    names = [word.strip() for word in words.strip("()[] ").split(",") if word.strip()]
-    return [int(name) if name.isdecimal() else name for name in names] or None
+def _require_quick(n_cells: int, ndim: int) -> None:
+    if n_cells > (limit := _MAX_CELLS.get(ndim, 10_000)):
+        raise ValueError(
+            f"{n_cells:,} cells are more than the {limit:,} that keep this panel quick; "
+            "set max_energy, refine less, or use read_surface in a cell"
+        )
 
 
 def surface_explorer(path: str | os.PathLike[str] = "", **options: Any) -> Panel:
@@ -34,47 +61,68 @@ def surface_explorer(path: str | os.PathLike[str] = "", **options: Any) -> Panel
 
     `options` go to `read_surface`; a control that is set takes their place.
     """
+    reader = _Reader()
+
+    def read(path: str, upload: Any, chosen: dict[str, Any]) -> tuple[str, Surface]:
+        settings = options | {key: value for key, value in chosen.items() if value is not None}
+        if path := path.strip().strip("\"'"):  # an upload clears it, so the later one counts
+            return Path(path).name, read_surface(path, **settings)
+        if not upload:
+            raise ValueError("there is no file yet; give its path, or upload one")
+        return upload[0]["name"], reader.uploaded(upload[0], settings)
 
     def draw(
         path: str,
         upload: Any,
-        unit: str | None,
+        unit: str,
         periodic: str,
         columns: str,
+        axes: str,
+        more: str,
         n_sets: int,
+        refined: int,
         max_energy: float,
         sheet: Sheet,
         **physics: Any,
     ) -> Sheet:
-        # An upload clears the path (below), so whichever was given last counts.
-        if not path.strip() and not upload:
-            raise ValueError("there is no file yet; give its path, or upload one")
-        source: Any = path.strip().strip("\"'") or io.BytesIO(upload[0]["content"])
-        chosen = {"unit": unit, "periodic": _flags(periodic), "columns": _columns(columns)}
-        surface = read_surface(
-            source, **options | {k: v for k, v in chosen.items() if v is not None}
-        )
-        model = surface.model(max_energy=max_energy or None, **physics)
-        if model.n_cells > (limit := _MAX_CELLS.get(model.grid.ndim, 10_000)):
+        chosen = {
+            "unit": unit or None,
+            "periodic": parse_flags(periodic),
+            "columns": parse_columns(columns),
+            "axes": parse_axes(axes),
+        }
+        name, surface = read(path, upload, chosen | parse_options(more))
+        if surface.unit is None:
             raise ValueError(
-                f"{model.n_cells:,} cells are more than the {limit:,} that keep this panel quick; "
-                "set max_energy, or use read_surface in a cell"
+                f"{brief(name)} names no energy unit that is known; choose one as unit"
             )
-        return surface_kinetics(surface, model, n_sets, sheet)
+        ndim = surface.grid.ndim
+        if refined > 1:
+            _require_quick(surface.grid.n_cells * refined**ndim, ndim)
+            surface = surface.refined(refined)
+        model = surface.model(max_energy=max_energy or None, **physics)
+        _require_quick(model.n_cells, ndim)
+        surface_kinetics(surface, model, n_sets, sheet)
+        sheet.caption = f"{name}: {sheet.caption}"
+        return sheet
 
     location = text("path", os.fspath(path), "or upload a file")
-    upload = ipywidgets.FileUpload(layout={"width": "210px", "margin": "2px 4px 2px 100px"})
+    upload = Upload(layout={"width": "210px", "margin": "2px 4px 2px 100px"})
     upload.observe(lambda change: change.new and location.set_trait("value", ""), names="value")
+    default_unit = str(options.get("unit") or "from the file")
     return Panel(
         draw,
         path=location,
         upload=upload,
-        unit=choice("unit", [("from the file", None), *((unit, unit) for unit in UNITS)]),
+        unit=choice("unit", [(default_unit, ""), *((u, u) for u in UNITS if u != default_unit)]),
         temperature=number("T (K)", 300),
         diffusion=number("diffusion D", 1),
         n_sets=slider("states", 2, 2, MAX_SETS),
         periodic=text("periodic", "", "from the file; or: no, yes"),
         columns=text("columns", "", "from the file; or: 0, 1, 3"),
+        axes=text("axes", "", "of a matrix: 0:1:6, y.dat"),
+        more=text("options", "", "as in: probability=True"),
+        refined=slider("refined", 1, 1, _MAX_REFINEMENT),
         max_energy=number("max_energy", 0),
         largest_component=switch("largest_component", False),
     )

@@ -36,12 +36,18 @@ def check_upload(panel, tmp_path):
             panel.locator("button.widget-upload").click()
         chooser.value.set_files(path)
 
+    expect(panel.get_by_label("unit")).to_have_value("from the file")
     # A flat box of length 10, whose timescales with D = 1 are (10/nπ)².
     np.savetxt(
         tmp_path / "flat.dat", np.c_[np.arange(0.01, 10, 0.02), np.zeros(500)], header="z F(kT)"
     )
     upload(tmp_path / "flat.dat")
     expect(panel).to_contain_text("Timescales: 10.13, 2.533, 1.126", timeout=lab.PATIENCE)
+    # Twice as long, in a file of more than the 10 MiB that one message can hold.
+    rows = "".join(f"{z:.2f} 0\n#{'.' * 12_000}\n" for z in np.arange(0.01, 20, 0.02))
+    (tmp_path / "large.dat").write_text(f"z F(kT)\n{rows}")
+    upload(tmp_path / "large.dat")
+    expect(panel).to_contain_text("large.dat: 1,000 cells. Timescales: 40.53", timeout=lab.PATIENCE)
     (tmp_path / "bad.dat").write_text("0 1\n1 <b>$x$</b>\n2 3\n")
     upload(tmp_path / "bad.dat")
     expect(panel).to_contain_text("line 2: '<b>$x$</b>' is not a number", timeout=lab.PATIENCE)

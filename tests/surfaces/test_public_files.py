@@ -1,4 +1,4 @@
-"""Real files from PLUMED, Colvars and WHAM. They are not ours to ship; see docs/contributing.md."""
+"""Real files of many programs. They are not ours to ship; see docs/contributing.md."""
 
 import os
 from contextlib import nullcontext
@@ -129,8 +129,33 @@ def test_c7ax_is_rare_but_real_and_a_corner_of_the_gamd_surface_is_not():
         assert bool(said) == warns and (not warns or "holds 3e-06" in said[-1])
 
 
+@pytest.mark.parametrize(
+    ("name", "options", "unit", "shape", "expected", "warning"),
+    [
+        ("gmx_sham_2d.xpm", {}, KJ, (32, 32), -7.56452e-3, "593 of 1,024 cells sit on a plateau"),
+        ("gmx_sham_2d_as_table.csv", {}, KJ, (32, 32), -7.56452e-3, "plateau"),
+        ("gaussview_butane_hartree.txt", {"periodic": True}, "Hartree", (36,), -9.54234e-6, None),
+        ("gamd_ala2_2d.xvg", {"periodic": True}, KCAL, (60, 60), -3.1239e-11, "plateau"),
+        ("plumed_3d.cube", {"unit": KJ}, KJ, (11, 11, 11), -1.33616, None),
+    ],
+)
+def test_listed_slowest_rates(name, options, unit, shape, expected, warning):
+    surface, said = with_warnings(lambda: read(name, **options))
+    assert [warning in text for text in said] == [True] if warning else not said
+    model = surface.model()
+    assert (surface.unit, surface.grid.shape, model.n_cells) == (unit, shape, np.prod(shape))
+    assert with_warnings(model.spectrum)[0].eigenvalues[1] == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:.*plateau")
+def test_the_picture_equals_the_table_that_another_tool_made_of_it():
+    picture, table = read("gmx_sham_2d.xpm"), read("gmx_sham_2d_as_table.csv")
+    assert picture.energies.tolist() == table.energies.tolist()
+    assert_allclose(picture.grid.centers, table.grid.centers, atol=1e-4)
+
+
 def test_a_cut_that_loses_half_the_probability():
-    with pytest.warns(sq.AccuracyWarning, match="plateau"):
+    with pytest.warns(sq.AccuracyWarning, match="max_energy would cut the surface in pieces"):
         surface = read("gmx_sham_2d_as_table.csv")
     with pytest.warns(sq.AccuracyWarning, match=r"lacks (49|50|51) %"):
         surface.model(max_energy=12.15, largest_component=True)

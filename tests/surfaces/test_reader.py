@@ -1,34 +1,24 @@
 import gzip
 import io
-import random
-import re
-import warnings
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import sqra_nb as sq
-from tests.support import coarse, is_our_own
-
-X, Y = np.arange(6) * 0.5 - 1, np.arange(4) * 0.25 + 2
-LINE = np.array([3.5, 1.25, 0.0, 2.75, -0.5, 4.125])
-PLANE = np.add.outer(LINE, [0, 0.5, 1.75, 0.25])
-TABLES = {
-    1: (["x", "F"], np.c_[X, LINE]),
-    2: (["x", "y", "F"], np.c_[X.repeat(4), np.tile(Y, 6), PLANE.ravel()]),
-}
-
-
-def read(content, *arguments, **options):
-    data = content.encode() if isinstance(content, str) else content
-    return sq.read_surface(io.BytesIO(data), *arguments, **options)
-
-
-def text(rows, separator=" ", header=None, form="{:.4f}"):
-    lines = [separator.join(form.format(value) for value in row) for row in rows]
-    return "\n".join([*([separator.join(header)] if header else []), *lines, ""])
-
+from tests.support import coarse
+from tests.surfaces.files import (
+    COLVARS,
+    PLANE,
+    PLUMED,
+    TABLES,
+    WHAM,
+    XVG,
+    X,
+    fuzz,
+    read,
+    text,
+)
 
 FORMS = {
     "bare": lambda h, r: text(r),
@@ -58,6 +48,16 @@ FORMS = {
     "reweighted": lambda h, r: text(r, ",", ["Interresidue distance", *h[1:-1], "reweighted FES"]),
     "axis named count": lambda h, r: text(r, ",", [*h[:-2], "contact count", "F"]),
     "filtered index": lambda h, r: text(np.c_[np.arange(len(r)) ** 2, r], ",", ["", *h], "{:g}"),
+    "named index": lambda h, r: text(
+        np.c_[np.arange(len(r)), r], ",", ["index", *h[:-1], "A"], "{:g}"
+    ),
+    "axis named density": lambda h, r: text(r, ",", ["density", *h[1:-1], "A"]),
+    "axis named fraction": lambda h, r: text(r, ",", [*h[:-2], "fraction of contacts", "F"]),
+    "beside its probability": lambda h, r: text(
+        np.c_[r[:, :-1], np.exp(-r[:, -1]), r[:, -1], r[:, -1] / 2],
+        ",",
+        [*h[:-1], "P", "F", "-ln P"],
+    ),
     "r table": lambda h, r: (
         " ".join(f'"{name}"' for name in h)
         + "".join(f'\n"{n}" {line}' for n, line in enumerate(text(r).splitlines(), 1))
@@ -90,18 +90,6 @@ def test_resaved_forms_give_the_same_surface(form, ndim):
     assert_allclose(surface.grid.centers, TABLES[ndim][1][:, :-1], atol=1e-12)
     assert surface.energies.tolist() == TABLES[ndim][1][:, -1].tolist()
     assert surface.unit is None
-
-
-PLUMED = (
-    "#! FIELDS d phi file.free der_d der_phi\n#! SET min_d -1\n#! SET max_d 1.5\n"
-    "#! SET nbins_d 6\n#! SET periodic_d false\n#! SET min_phi 0\n#! SET max_phi 2*pi\n"
-    "#! SET nbins_phi 4\n#! SET periodic_phi true\n"
-) + text([(x, j * np.pi / 2, PLANE[i, j], 0, 0) for j in range(4) for i, x in enumerate(X)])
-COLVARS = "# 2\n# -1.25 0.5 6 0\n# 1.875 0.25 4 1\n\n" + text(TABLES[2][1])
-XVG = '# gmx wham\n@ xaxis label "z (nm)"\n@ yaxis label "E (kcal mol\\S-1\\N)"\n@TYPE xy\n' + text(
-    TABLES[1][1]
-)
-WHAM = "#X\t\tY\t\tFree\t\tPro\n" + text(np.c_[TABLES[2][1], np.exp(-PLANE.ravel())], "\t")
 
 
 @pytest.mark.parametrize(
@@ -151,7 +139,15 @@ def test_four_dimensions():
         ("z,F\nnm,eV\n", "eV"),
         ("# free energy in kT\n", "kT"),
         ("# spring 1000 kJ/mol/nm^2, barrier 5 kT\nz,F\n", None),
-        ("z,F (meV)\n", None),
+        ("z,-ln P(z)\n", "kT"),
+        ("z,-log(P)\n", None),
+        ("z,F/RT\n", "kT"),
+        ("z,E (Eh)\n", "Hartree"),
+        ("z,E [Ha]\n", "Hartree"),
+        ("z,Hartree-Fock energy (eV)\n", "eV"),
+        ("z,Potential Energy (kJ/mole)\n", "kJ/mol"),
+        ("# length unit: a.u.\n# energy unit: eV\n", "eV"),
+        ("z,D (cm^2/s)\n", None),
         ("z,F/kT\n", "kT"),
         ("z,F (kJ/mol) kT=2.49\n", "kJ/mol"),
         ("z,F (kT = 2.49 kJ/mol)\n", None),
@@ -161,12 +157,20 @@ def test_four_dimensions():
         ("z,F (kT=2.494)\n", None),
         ("# thermal energy: kT = 2.494\n", None),
         ("# cutoff energy (eV): 400\n", None),
-        ("# energy in kJ/mol\nz,F (Hartree)\n", None),
+        ("# energy in kJ/mol\nz,F (Hartree)\n", "Hartree"),
         ("z,F (kJ/mol/nm)\n", None),
     ],
 )
 def test_unit_comes_only_from_a_label(header, unit):
     assert read(header + text(TABLES[1][1], ",")).unit == unit
+
+
+@pytest.mark.parametrize("unit", ["meV", "Ry", "a.u.", "cm-1", "J/mol", "K", "kcal", "mHartree"])
+@pytest.mark.parametrize("header", ["z,E ({})\n", "z,E [{}]\n", "# energy in {}\n"])
+def test_a_unit_that_is_not_known_is_flagged(header, unit):
+    for given in (None, "kJ/mol"):
+        with pytest.warns(sq.AccuracyWarning, match=f"(?i)'{unit}', a unit that is not known"):
+            assert read(header.format(unit) + text(TABLES[1][1], ","), given).unit == given
 
 
 @coarse
@@ -278,97 +282,6 @@ def test_wham_padding_is_wrapped():
 
 
 @pytest.mark.parametrize(
-    ("content", "message", "option", "energies"),
-    [
-        (
-            text(np.c_[X, X**2, LINE]),
-            "line 1: cannot tell which column.*columns=",
-            {"columns": (0, 2)},
-            LINE,
-        ),
-        (
-            text(np.c_[X, X, LINE], ",", ["x", "F1 (kT)", "F2 (kT)"]),
-            "line 1: cannot tell",
-            {"columns": ("x", "F2 (kT)")},
-            LINE,
-        ),
-        (
-            text(np.c_[X, LINE], ",", ["x", "probability"]),
-            "line 1: cannot tell",
-            {"columns": (0, -1)},
-            LINE,
-        ),
-        (
-            text(np.c_[X, X**2, LINE], ",", ["z", "300", "310"]),
-            "line 1: cannot tell",
-            {"columns": ("z", "310")},
-            LINE,
-        ),
-        (
-            text(np.c_[X, X**2, LINE], ",", ["z", "dF/dz", "A"]),
-            r"line 1: cannot tell.*columns=\(0, 2\)",
-            {"columns": (0, 2)},
-            LINE,
-        ),
-        (
-            text(TABLES[2][1], ",", ["x", "y", "probability"]),
-            r"line 1: cannot tell.*columns=\(0, 1, 2\)",
-            {"columns": (0, 1, 2)},
-            PLANE.ravel(),
-        ),
-        (
-            PLUMED.replace("file.free", "histo"),
-            r"line 1: column 'histo' is not named like a free energy.*columns=\(0, 1, 2\)",
-            {"columns": (0, 1, 2)},
-            PLANE.ravel(),
-        ),
-        (
-            "0 1e-13\n1 2e-13\n0 3e-13\n",
-            "lines 1 and 3",
-            {"duplicates": "mean"},
-            [2e-13, 2e-13],
-        ),
-        (
-            text(np.r_[[[0, 9]], TABLES[1][1]]),
-            "lines 1 and 4 .* 9 and 0.*duplicates=",
-            {"duplicates": "last"},
-            LINE,
-        ),
-        (
-            text(np.c_[X, -0.9 * LINE], ",", ["x", "metad.bias"]),
-            "line 1: .* is a bias.*bias_factor",
-            {"bias_factor": 10},
-            LINE,
-        ),
-        (
-            PLUMED[:-20],
-            "line 33 stops short.*partial=True",
-            {"partial": True},
-            [*PLANE.ravel()[:-1], np.inf],
-        ),
-        (
-            COLVARS[:-3],
-            "line 28 stops short.*partial=True",
-            {"partial": True},
-            [*PLANE.ravel()[:-1], np.inf],
-        ),
-        (
-            COLVARS[: COLVARS.rindex("1.5000 2.0000")],
-            "line 24, after 20 of 24.*partial=True",
-            {"partial": True},
-            [*PLANE.ravel()[:20], *[np.inf] * 4],
-        ),
-    ],
-)
-def test_ambiguity_names_the_line_and_the_option_that_settles_it(
-    content, message, option, energies
-):
-    with pytest.raises(ValueError, match=message):
-        read(content)
-    assert_allclose(read(content, **option).energies, energies)
-
-
-@pytest.mark.parametrize(
     ("content", "message"),
     [
         ("", "no rows"),
@@ -405,60 +318,7 @@ def test_a_diffusion_profile_is_interpolated_and_must_cover_the_surface():
         surface.model(diffusion=read("0 1\n0.5 1\n1 1\n"))
 
 
-def mutate(data, rng):
-    tokens = [
-        b"\n",
-        b",",
-        b";",
-        b"-",
-        b"#",
-        b"0",
-        b"nan",
-        b"1e308",
-        b"1e-320",
-        b"9" * 30,
-        b'"',
-        b"\xff",
-        b" ",
-        b"pi",
-    ]
-    for _ in range(rng.randint(1, 4)):
-        at, action = rng.randrange(len(data) + 1), rng.randrange(5)
-        if action == 0:
-            data = data[:at] + data[at + rng.randint(1, 30) :]
-        elif action == 1:
-            data = data[:at] + rng.choice(tokens) + data[at:]
-        elif action == 2:
-            data = data[:at] + data[rng.randrange(at + 1) :]
-        elif action == 3:
-            data = data[:at]
-        else:
-            data = data[:at] + re.sub(rb"[\d.]+", rng.choice(tokens), data[at:], count=1)
-    return data
-
-
 @pytest.mark.parametrize("seed", range(4))
 def test_fuzzing_raises_only_our_own_errors(seed):
-    rng = random.Random(seed)
-    samples = [
-        PLUMED,
-        COLVARS,
-        XVG,
-        WHAM,
-        *(f(*t) for f in FORMS.values() for t in TABLES.values()),
-    ]
-    samples += samples[:4] * 10
-    outcomes = set()
-    for _ in range(1000):
-        sample = rng.choice(samples)
-        data = mutate(sample.encode() if isinstance(sample, str) else sample, rng)
-        with warnings.catch_warnings():
-            warnings.simplefilter("error")
-            warnings.simplefilter("ignore", sq.AccuracyWarning)
-            try:
-                read(data, periodic=rng.choice([None, True]), partial=rng.random() < 0.5)
-                outcomes.add("read")
-            except ValueError as error:
-                assert is_our_own(error), data
-                outcomes.add("refused")
-    assert outcomes == {"read", "refused"}
+    forms = [form(*table) for form in FORMS.values() for table in TABLES.values()]
+    fuzz([(sample, {}) for sample in [PLUMED, COLVARS, XVG, WHAM] * 11 + forms], seed, 1000)

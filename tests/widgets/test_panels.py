@@ -1,9 +1,11 @@
 import gc
 import io
+import re
 import subprocess
 import sys
 from datetime import datetime
 from itertools import product
+from pathlib import Path
 
 import ipywidgets
 import numpy as np
@@ -170,6 +172,67 @@ def test_uploads_are_drawn_and_their_text_stays_text(tmp_path, ndim):
     )
     upload(panel, b"0 1\n1 <img>\n2 3\n")
     assert "line 2" in panel.note.value and "&lt;img&gt;" in panel.note.value
+
+
+def test_the_unit_menu_starts_on_an_entry_and_shows_a_given_unit(tmp_path):
+    path = write_surface(tmp_path / "fes.csv")
+    assert widgets.surface_explorer(path).controls["unit"].label == "from the file"
+    assert widgets.surface_explorer(path, unit="kJ/mol").controls["unit"].label == "kJ/mol"
+
+
+@pytest.mark.parametrize(
+    ("name", "refusal", "settings"),
+    [
+        ("sham.xpm", None, {}),
+        ("awh_more_1d.xvg", None, {}),
+        ("hartree_gaussview.txt", None, {}),
+        ("fes.cube", "choose one as unit", {"unit": "kJ/mol"}),
+        ("matrix.npy", "axes=", {"axes": "1:2:6, 0:0.4:5", "unit": "kT"}),
+        ("energies_only.txt", "axes=", {"axes": "-1.5:1.5:7", "unit": "kT"}),
+        ("density.csv", "probability=True", {"more": "probability=True"}),
+        ("opes_partial_period.dat", "periodic=False", {"periodic": "False", "unit": "kT"}),
+        ("wham_2d_padded.dat", "unit", {"periodic": "(True, False)", "unit": "kcal/mol"}),
+        ("COLVAR_one_cv", "time series", None),
+    ],
+)
+def test_the_explorer_takes_each_format_and_the_advice_on_it(name, refusal, settings):
+    panel = strict(widgets.surface_explorer())
+    upload(panel, (Path(__file__).parents[1] / "surfaces" / "cases" / name).read_bytes())
+    assert refusal in panel.refusal if refusal else panel.refusal is None
+    if settings is not None:
+        set_all(panel, **settings)
+        assert panel.refusal is None and "has a grid error" in panel.note.value
+
+
+def test_the_explorer_shows_the_errors_of_the_rate_and_refining_lowers_them():
+    x = np.linspace(-1.5, 1.5, 25)
+    rows = "".join(f"{z} {6 * (z**2 - 1) ** 2} 0.05\n" for z in x)
+    panel = widgets.surface_explorer()
+    upload(panel, f"z F(kT) error\n{rows}".encode())
+    # The wells and the pass may each be off by 0.05 kT.
+    assert re.search(r"add at most (9\.\d|10) %", panel.note.value)
+    coarse = float(re.search(r"has a grid error of ([\d.]+) %", panel.note.value)[1])
+    set_all(panel, refined=4)
+    assert float(re.search(r"has a grid error of ([\d.]+) %", panel.note.value)[1]) < coarse / 8
+
+
+def test_typed_options_are_never_evaluated(tmp_path):
+    panel = widgets.surface_explorer(write_surface(tmp_path / "fes.csv"))
+    for words in ("partial=1/0", "partial=True)(", "**{}", "path='x'", "(" * 999):
+        set_all(panel, more=words)
+        assert "is no list of options" in panel.refusal
+
+
+def test_an_upload_that_is_unfinished_or_too_large_leaves_no_old_numbers(tmp_path):
+    panel = widgets.surface_explorer(write_surface(tmp_path / "fes.csv"))
+    for message, refusal in (
+        ({"ticket": 1, "name": "a", "size": 2**40}, "limit of 200 MiB"),
+        ({"ticket": 2, "name": "b", "size": 99}, "on its way"),
+        ({"ticket": 1}, "on its way"),
+        ({"ticket": 2}, "could not read it"),
+    ):
+        panel.controls["upload"]._handle_custom_msg(message, [])
+        assert refusal in panel.note.value and "Timescales" not in panel.note.value
 
 
 def test_plot_methods():

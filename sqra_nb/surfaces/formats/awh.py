@@ -1,0 +1,71 @@
+"""`gmx awh`: an .xvg file whose legends name the further coordinates, and then "PMF".
+
+Outside the target region it writes a PMF of 0, which is also the value of the true minimum.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from ...checks import Array, warn_accuracy
+from ...resources import require_memory
+from ..source import Source
+from ..table import Table
+from .xvg import labels
+
+_TARGET = "Target ref value distr"  # a column of -more
+
+
+def _true_minimum(points: Array, pmf: Array) -> int:
+    """The row of the likeliest zero: apart from other zeros, inside the box, among low values."""
+    bins = tuple(np.unique(x, return_inverse=True)[1] for x in points.T)
+    shape = [int(b.max()) + 1 for b in bins]
+    require_memory(40 * np.prod(shape, dtype=float), "this grid", "check its coordinates")
+    surface = np.zeros(shape)
+    surface[bins] = np.nan_to_num(pmf)
+    around = ndimage.generate_binary_structure(len(shape), 1)
+    around[(1,) * len(shape)] = False
+    by_zero = ndimage.maximum_filter(surface == 0, footprint=around, mode="constant")[bins]
+    highest = ndimage.maximum_filter(surface, footprint=around, mode="constant")[bins]
+    on_edge = np.any([(b == 0) | (b == b.max()) for b in bins], axis=0)
+    return int(np.lexsort((highest, on_edge, highest == 0, by_zero, pmf != 0))[0])
+
+
+def _outside_target(table: Table, ndim: int) -> Array:
+    points, pmf = table.values[:, :ndim], table.values[:, ndim]
+    if _TARGET in table.names:
+        return np.asarray((table.values[:, table.names.index(_TARGET)] == 0) & (pmf == 0))
+    outside = np.asarray(pmf == 0)
+    if outside.sum() < 2 or outside.all():
+        return np.zeros(len(pmf), dtype=bool)
+    outside[minimum := _true_minimum(points, pmf)] = False
+    warn_accuracy(
+        f"{outside.sum() + 1:,} points have a PMF of 0, the zero fill of gmx awh outside the "
+        "target region. They are masked as unsampled, but for the one that looks like the true "
+        f"minimum, on line {table.lines[minimum]} at "
+        f"({', '.join(f'{x:g}' for x in points[minimum])}); to be sure, write the file with "
+        "gmx awh -more, which marks the region"
+    )
+    return outside
+
+
+def read(source: Source) -> Table | None:
+    named = labels(source)
+    if named.get("title", "").startswith("Friction tensor"):
+        source.refuse("this is the friction of AWH, not a free energy; read the file of gmx awh -o")
+    legends = [named.get(f"s{n}", "") for n in range(10)]
+    is_awh = named.get("title", "").startswith("AWH") or legends[0].startswith("awh-dim")
+    if "PMF" not in legends or not (is_awh or _TARGET in legends):
+        return None
+    table, ndim = source.table, legends.index("PMF") + 1
+    names = [named.get("xaxis", ""), *filter(None, legends)]
+    if not max(table.numeric, default=0) < len(names) <= table.width:
+        raise ValueError(
+            f"the legends name {len(names)} columns, but the rows from line {table.lines[0]} on "
+            f"have {table.width}; correct the header, or write the file again"
+        )
+    names += [""] * (table.width - len(names))  # the rows end in a separator
+    values = table.values.copy()
+    values[_outside_target(replace(table, names=names), ndim), ndim] = np.inf
+    return replace(table, values=values, names=names, value=ndim)
