@@ -254,6 +254,7 @@ def test_wham_padding_around_unsampled_and_symmetric_edges(pad):
         (opendx(SOLID + 1, "density (all) [A^-3]"), {}, "is a probability or density"),
         (opendx().replace("data follows", "binary data follows"), {}, "write it as text"),
         (opendx() + opendx(), {}, "several maps"),
+        (bordered().replace("\n0.5000,", "\nNA,"), {}, "line 5 has a missing"),
         (npy(PLANE * 1j), ON_PLANE, "complex128"),
         (npy(PLANE)[:-1], ON_PLANE, "copy it again"),
         (text(PLANE), {"axes": (X, [1, 2, 2, 3])}, "axis 1 must be .* different"),
@@ -262,7 +263,7 @@ def test_wham_padding_around_unsampled_and_symmetric_edges(pad):
         (text(PLANE), {"axes": 3}, "axes have 1 points"),
         (text(PLANE).replace("3.5000", "3.5OOO", 1), ON_PLANE, "line 1: '3.5OOO' is not a number"),
     ],
-    ids=range(18),
+    ids=range(19),
 )
 def test_refusals(content, options, message):
     with pytest.raises(ValueError, match=message):

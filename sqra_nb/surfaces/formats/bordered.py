@@ -23,35 +23,33 @@ def _is_axis(x: Array) -> bool:
     return bool((np.diff(x) > 0).all() or (np.diff(x) < 0).all())
 
 
-def _has_borders(block: Block) -> bool:
-    values = block.values
-    return values.ndim == 2 and _is_axis(values[1:, 0]) and _is_axis(values[0, 1:])
-
-
-def _starts_with_corner(source: Source) -> bool:
-    """Whether the first row is a word or nothing, and then at least three numbers in order."""
+def _first_row(source: Source) -> tuple[str, Array]:
+    """The corner and the numbers behind it; none unless the corner is a word or empty."""
     rows = text_rows([line for _, line in content(source.lines[:1000])[:_SAMPLE]])
     corner, *rest = rows[0][1] if rows else ["0"]
-    top = np.array([to_number(word, True) for word in rest if word], dtype=float)
     value = to_number(corner, True)
-    return (value is None or math.isnan(value)) and len(top) > 2 and _is_axis(top)
+    top = [to_number(word, True) for word in rest if word and (value is None or math.isnan(value))]
+    return corner if value is None else "", np.array(top, dtype=float)
 
 
 def _recognised(source: Source) -> Block | None:
-    """The block, if nothing but a matrix looks like this."""
-    options = source.options
-    if options.axes is not None or options.columns is not None or not _starts_with_corner(source):
+    """The block, if the file starts like such a matrix and not like a table."""
+    if source.options.axes is not None or source.options.columns is not None:
         return None
+    corner, top = _first_row(source)
+    if len(top) < 3 or not _is_axis(top):
+        return None
+    if (not corner or _TWO_NAMES.fullmatch(corner)) and not is_row_number(top):
+        return read_block(source)
     try:
         block = read_block(source)
     except ValueError:  # a table, whose own reader has the better message
         return None
-    if not _has_borders(block):
+    side = block.values[1:, 0]
+    # pandas numbers the rows and columns of any table.
+    if not _is_axis(side) or (is_row_number(top) and np.array_equal(side, side.round())):
         return None
-    side, top = block.values[1:, 0], block.values[0, 1:]
-    if is_row_number(top) and np.array_equal(side, side.round()):
-        return None  # pandas numbers the rows and columns of any table like this
-    if block.corner and not _TWO_NAMES.fullmatch(block.corner):
+    if corner and not _TWO_NAMES.fullmatch(corner):
         warn_accuracy(
             f"line {block.lines[0]} is read as the coordinates of a second axis; confirm with "
             "axes=True, or if each column is a profile of its own, pick one as with columns=(0, 1)"
@@ -59,15 +57,27 @@ def _recognised(source: Source) -> Block | None:
     return block
 
 
+def _require_borders(block: Block) -> None:
+    values = block.values
+    if values.ndim == 2 and _is_axis(values[0, 1:]):
+        if _is_axis(side := values[1:, 0]):
+            return
+        if (missing := ~np.isfinite(side)).any():
+            raise ValueError(
+                f"line {block.lines[1 + missing.argmax()]} has a missing or infinite coordinate; "
+                "correct it, or comment it out with #"
+            )
+    raise ValueError(
+        "the first column and row do not both ascend or descend, so they are no coordinates; "
+        "sort the matrix, or give a bare one its coordinates as axes=(x, y)"
+    )
+
+
 def read(source: Source) -> Table | None:
     block = read_block(source) if source.options.axes is True else _recognised(source)
     if block is None:
         return None
-    if not _has_borders(block):
-        raise ValueError(
-            "the first column and row do not both ascend or descend, so they are no coordinates; "
-            "give those as axes=(x, y)"
-        )
+    _require_borders(block)
     both = _TWO_NAMES.fullmatch(block.corner)
     names = [name.strip() for name in (both.groups() if both else (block.corner, ""))]
     values = block.values
