@@ -39,8 +39,13 @@ def _is_noise(profile: Array) -> bool:
     return bool(jagged and np.count_nonzero(np.diff(is_high)) >= _MANY_SWINGS)
 
 
-def warn_of_disguise(table: Table, chosen: list[int], points: Array, values: Array) -> None:
-    """Of a column that has no telling name, and looks like something else than a free energy."""
+def warn_of_disguise(
+    table: Table, chosen: list[int], points: Array, values: Array, unit: str | None
+) -> None:
+    """Of a column that has no telling name, and looks like something else than a free energy.
+
+    The values are judged only with a `unit`: without one they give no rate, and may be those of D.
+    """
     if kind_of(table.names[chosen[-1]]) is not Kind.UNKNOWN:
         return
     confirm = "if it is a free energy, " + (
@@ -58,20 +63,21 @@ def warn_of_disguise(table: Table, chosen: list[int], points: Array, values: Arr
             f"the title {brief(kinds[Kind.PROBABILITY])} speaks of a probability or density; "
             f"convert that with probability=True, or {confirm}"
         )
-    elif not table.axes and is_normalised(points, values):
+    elif unit and is_normalised(points, values):
         warn_accuracy(
             "the values add up to 1, as those of a probability or density do; convert that with "
             f"probability=True, or {confirm}"
         )
-    elif is_profile and _is_noise(values[np.argsort(points[:, 0], kind="stable")]):
+    elif is_profile and is_jumbled(table, chosen[0]):
+        warn_accuracy(
+            "the coordinates are neither evenly spaced nor in order; samples go to "
+            "Surface.from_samples, a bare matrix or column needs axes=(x, y) or axes=(x,), or "
+            f"{confirm}"
+        )
+    elif unit and is_profile and _is_noise(values[np.argsort(points[:, 0], kind="stable")]):
         warn_accuracy(
             "the values jump up and down like a time series; make a surface of that with "
             f"read_trajectory and Surface.from_samples, or {confirm}"
-        )
-    elif is_profile and not any(table.names) and is_jumbled(table, chosen[0]):
-        warn_accuracy(
-            "the coordinates are neither evenly spaced nor in order; a bare matrix or column "
-            f"needs axes=(x, y) or axes=(x,), or {confirm}"
         )
 
 

@@ -56,6 +56,8 @@ def leading_counter(table: Table, columns: list[int]) -> int | None:
     name = table.names[columns[0]] if columns else ""
     if not (names_time(name) or names_counter(name)) or columns[0] in table.axes:
         return None
+    if len(columns) > 1 and names_time(table.names[columns[1]]):  # the step, and then the time
+        raise time_series(table, columns[1])
     if regularity(table, leading_coordinates(table, columns[1:-1])) > IN_ORDER:
         return columns[0]  # it numbers the points of an even grid
     if not names_time(name):

@@ -2,6 +2,8 @@
 
 import re
 
+import numpy as np
+
 from ..checks import brief
 from .doubts import is_normalised
 from .quantities import (
@@ -146,7 +148,13 @@ def _cannot_tell(table: Table, kinds: list[Kind], coordinates: list[int]) -> Val
     likely.sort(key=lambda c: kinds[c] is not Kind.ENERGY)
     remedies = []
     is_bare = not any(re.search("[a-z]", plain(name)) for name in table.names[1:])
-    if likely and (regularity(table, guess) or (could_be_grid(table, guess) and not is_bare)):
+    steps = np.diff(np.nan_to_num(table.values[0, 1:]).clip(-1e100, 1e100))
+    has_top_axis = is_bare and len(steps) > 2 and np.ptp(steps) < 0.05 * abs(steps.mean())
+    if (
+        likely
+        and not has_top_axis
+        and (regularity(table, guess) or (could_be_grid(table, guess) and not is_bare))
+    ):
         remedies.append(
             f"list the coordinates and then the energy, for example columns={(*guess, likely[0])}"
         )

@@ -29,19 +29,20 @@ _ENERGY = re.compile(_FREE.pattern + r"|energ|potential|^[aeuvw]\s*[(\[]")
 _PROBABILITY = re.compile(r"\bprob(s|ab\w*)?\b|\bcounts?\b|\bhist(o|ograms?)?\b|\bweights?\b")
 # These also serve as names of coordinates, as in "fraction of native contacts".
 _LIKE_PROBABILITY = re.compile(
-    r"^(p|pro|rho|ρ|n ?samples|samples|visits)\b|\b(dens(it(y|ies))?|pdf|kde|rdf|freq(uenc\w+)?"
-    r"|pop(ulations?)?|occup\w*|occurrences?|distr(ib\w*)?|likelihood|fraction|percent(age)?)\b"
+    r"^(p|pro|rho|ρ|n ?samples|samples|visits)\b|\b(dens(it(y|ies))?(?!\W?functional)|pdf"
+    r"|kde|rdf|freq(uenc\w+)?|pop(ulations?)?|occup\w*|occurrences?|distr(ib\w*)?"
+    r"|likelihood|fraction|percent(age)?)\b"
 )
 _LOGARITHM = re.compile(r"(?<![a-z])(?:ln|log)(10|2)?\W*(?:p|pro\w*|rho|ρ|dens\w*|hist\w*)\b")
 _BY_NAME = {
     Kind.INDEX: re.compile(r"^(index|id|unnamed.*)$"),
     Kind.ERROR: re.compile(r"\berr|err(or)?s?\b|std|sigma|\b(sd|sem?|ci)\b|uncert|\+/?-|±"),
     Kind.GRADIENT: re.compile(r"^der\b|\bgrad|\bd\w*/d\w|(?<!of mean )force(?!\W?field)"),
-    Kind.BIAS: re.compile(r"(?<!un)bias"),
+    Kind.BIAS: re.compile(r"(?<!un)(?<!de)(?<!no)(?<!no )bias(?!\W*corr)"),
 }
-_TIME = re.compile(r"\btimes?\b|(^|[ (\[]|^t ?/)[fpnμ]s\W*$|^t\W+[mu]?s\W*$")
+_TIME = re.compile(r"\btimes?\b(?!\W?lag)|(^|[(\[])[fpnμ]s\W*$|^t\W+[fpnμum]?s\W*$")
 _COUNTER = re.compile(
-    r"t|(md |opt\w* |time)?(step|frame|iter(ation)?|snapshot)s?( n\w*| index|\W*)"
+    r"t|(md |opt\w* |time)?(step|frame|iter(ation)?|snapshot)s?( n\w*| index)?\W*"
 )
 
 TIME_SERIES = (
@@ -88,7 +89,7 @@ def kind_of(name: str) -> Kind:
     if _FREE.search(words) or unit_in(name):  # as in "free energy from the histogram"
         return Kind.ENERGY
     if logarithm := _LOGARITHM.search(words):
-        negated = "-" in words[: logarithm.start()] and not logarithm[1]
+        negated = re.search("-|neg|minus", words[: logarithm.start()]) and not logarithm[1]
         return Kind.ENERGY if negated else Kind.LOGARITHM
     if names_probability(name):  # as in "energy distribution"
         return Kind.PROBABILITY

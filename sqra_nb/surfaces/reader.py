@@ -89,7 +89,7 @@ def read_surface(
     """
     unit = None if unit is None else parse_unit(unit)
     if probability and unit not in (None, "kT"):
-        raise ValueError(f"a probability gives energies in kT, not in {unit}; leave out the unit")
+        warn_accuracy(f"a probability gives energies in kT, and not in {unit}; leave out the unit")
     options = Options(
         periodic, columns, period, spacing, duplicates, partial, bias_factor, axes, probability
     )
@@ -100,7 +100,7 @@ def read_surface(
     points, values = _points_and_values(table, chosen)
     stated = stated_unit(name, table.header)
     if columns is None and not stated and wanted_kind(options) is Kind.ENERGY:
-        warn_of_disguise(table, chosen, points, values)
+        warn_of_disguise(table, chosen, points, values, unit)
     free, scale = free_energy(values, table.lines, options)
     rows = Rows(points, free, table.lines, [table.axes.get(column) for column in chosen[:-1]])
 

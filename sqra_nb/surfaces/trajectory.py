@@ -48,6 +48,8 @@ def read_trajectory(path: File, columns: Sequence[int | str] | None = None) -> T
     """
     table = read_table(Source(path, Options(columns=())))  # with columns, no format refuses
     numeric = without_index(table)
+    if len(numeric) > 2 and names_counter(table.names[numeric[0]]):
+        numeric = numeric[names_time(table.names[numeric[1]]) :]  # the step, and then the time
     has_clock, dt = _clock(table, numeric[0]) if numeric else (False, None)
     chosen = numeric[has_clock:] if columns is None else columns
     chosen = column_numbers(table, chosen, 1, "the coordinates")

@@ -19,7 +19,7 @@ _SPELLINGS = {
     "kJ/mol": r"k(?:ilo)? ?j(?:oules?)?\W*(?:per\W*)?mol",
     "kcal/mol": r"k(?:ilo)?cal(?:ories?)?\W*(?:per\W*)?mol",
     "eV": r"ev(?![a-z])",
-    "Hartree": r"hartrees?(?![a-z-])|(?<=[(\[/])(?:ha|e ?h)(?=[)\]]|$)",
+    "Hartree": r"hartrees?(?![a-z-])|(?<=[(\[/ ])(?:ha|e ?h)(?=[)\]]|$)",
     "kT": r"k\W?b?\W?t(?![a-z])|k\\sb\\nt|(?<=[(\[/])rt(?![a-z])",  # the second is of Grace
 }
 # kT in a formula, or with its value, is no unit.
@@ -30,8 +30,11 @@ _OTHER_UNIT = re.compile(
     r"(?<![a-z])(?<!k )(?:[mkμ]ev|m(?:illi)?[ -]?(?:hartrees?|ha|eh)|ry|rydbergs?|a\. ?u\.?"
     r"|(?:atomic|arb\w*\.?|reduced|lj) units?|cm\W*1|1/cm|wavenumbers?|m?j\W*mol|cal\W*mol"
     r"|pn\W*nm)(?![a-z])"
+    r"|(?<= )(?:au|kj|kcal)$"
     r"|(?<=[(\[/])(?:au|k|kelvin|[kzam]?j|joules?|k?cal|ergs?|epsilon|ε|[gt]hz)(?=[)\]]|$)"
 )
+# What people mostly mean by these, and so may confirm with `unit`.
+_SHORT_FOR = {"kj": "kJ/mol", "kcal": "kcal/mol", "au": "Hartree", "atomicunits": "Hartree"}
 # That of a gradient, a friction or a density.
 _COMPOUND = re.compile(r"mol\W*/\W*(?!mol)[a-zå]|\\n(?:nm|rad)|\b1 ?/ ?(?:ev|k[jct])|kt/e\b")
 _STATEMENT = re.compile(
@@ -91,6 +94,8 @@ def stated_unit(name: str, header: list[Line]) -> str | None:
 def settle_unit(stated: str | None, given: str | None) -> str | None:
     """The user's unit comes before the file's, but not in silence."""
     if stated and stated not in UNITS:
+        if given and given == _SHORT_FOR.get(re.sub(r"\W", "", stated.lower())):
+            return given
         taken = f'they are taken to be in unit="{given}"' if given else "they have no unit for now"
         warn_accuracy(
             f"the file gives its energies in {brief(stated)}, a unit that is not known here, and "

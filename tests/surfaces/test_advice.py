@@ -69,7 +69,8 @@ ARC, RING = np.arange(-160, 90, 10.0), np.r_[LINE, LINE[0]]
 CYLINDER = table(ANGLE.repeat(4), np.tile(Y, 6), PLANE.ravel())
 OPES = "#! FIELDS phi file.free\n#! SET min_phi -1\n#! SET max_phi 1.5\n#! SET nbins_phi 6\n"
 OPES += "#! SET periodic_phi true\n" + text(TABLES[1][1])
-PERIODIC = {"periodic": True}
+GRID_DATA = "OpenDX density file written by gridDataFormats.Grid.export()"
+PERIODIC, KT = {"periodic": True}, {"unit": "kT"}
 CASES = [
     # Which column
     Case(table(X, LINE, X**2), "line 1: cannot tell", LINE),
@@ -87,11 +88,11 @@ CASES = [
     Case(table(range(6), X, P, names=",x,count"), "is a probability", LINE),
     Case(table(*TABLES[2][1].T[:2], np.exp(-PLANE.ravel()), names="x,y,P"), "probability", PLANE),
     Case(table(X, P, P**2, names="x,count A,count B"), "2 columns hold", LINE, (0, 1)),
-    Case(table(X, P / P.sum()), "add up to 1", LINE + np.log(P.sum())),
-    Case(table(X, P / P.sum()), "add up to 1", P / P.sum(), (1,)),
+    Case(table(X, P / P.sum()), "add up to 1", LINE + np.log(P.sum()), (0,), KT),
+    Case(table(X, P / P.sum()), "add up to 1", P / P.sum(), (1,), KT),
     Case("# Probability density of x\n" + table(X, P), "the title", LINE),
-    Case(opendx(np.exp(-SOLID), "density", "by gridDataFormats"), "names all maps", SOLID),
-    Case(table(range(200), NOISE), "like a time series", NOISE),
+    Case(opendx(np.exp(-SOLID), "density", GRID_DATA), "the title", SOLID),
+    Case(table(range(200), NOISE), "like a time series", NOISE, (0,), KT),
     Case(table(X, -0.9 * LINE, names="x,metad.bias"), "line 1: .* is a bias", LINE),
     # Matrices
     Case(text(PLANE), "cannot tell", PLANE),
@@ -99,7 +100,8 @@ CASES = [
     Case("3,5\n1,25\n0,1\n7,5\n2,75\n9,0\n", "nor in order", [3.5, 1.25, 0.1, 7.5, 2.75, 9], (1,)),
     Case(npy(PLANE), "holds no coordinates", PLANE),
     Case(npy(LINE), "holds no coordinates", LINE, (1,)),
-    Case(bordered("0"), "cannot tell", PLANE, (-1,)),
+    Case(bordered("0"), "cannot tell(?!.*columns=)", PLANE, (1,)),
+    Case(",280,300,320\n" + table(X, LINE, X, X), "a second axis", LINE, (1,)),
     Case(bordered("x"), "a second axis", PLANE),
     Case(bordered("x"), "a second axis", PLANE[:, 0], (1,)),
     Case(bordered("0"), "first column and row", PLANE, options={"axes": (X, Y)}),

@@ -270,6 +270,23 @@ def test_refusals(content, options, message):
         read(content, **options)
 
 
+def test_awh_without_its_labels():
+    pmf = np.where(HEIGHTS > 5, np.nan, HEIGHTS)
+    expected = np.nan_to_num(pmf, nan=np.inf)
+    assert_is(read(re.sub("@.*\n", "", awh(pmf, pmf >= 0))), expected)
+    with pytest.warns(sq.AccuracyWarning, match="zero fill"):
+        assert_is(read(re.sub("@.*\n", "", awh(pmf))), expected)
+
+
+def test_a_corner_or_title_that_names_the_values():
+    assert read(bordered("kcal/mol"), axes=True).unit == "kcal/mol"
+    assert read(cube(title="Free energy").replace("\n\n", "\nin eV\n")).unit == "eV"
+    named = opendx(SOLID + 1, "density", "density by gridDataFormats\n# energy in kT")
+    assert read(named).unit == "kT"
+    with pytest.raises(ValueError, match="is a probability"):
+        read(bordered("Probability"), axes=True)
+
+
 def test_a_slice_through_three_dimensions_is_pointed_out():
     with pytest.warns(sq.AccuracyWarning, match="slice"):
         read(xpm(legend="W (kJ/mol)"))

@@ -101,6 +101,8 @@ def test_appended_bias_grids():
 def test_mixed_periodicity():
     grid = read("plumed_2d_mixed_periodic.grid").grid
     assert (grid.shape, grid.periodic) == ((21, 20), (False, True))
+    with pytest.warns(sq.AccuracyWarning, match="add up to 1"):  # it is a histogram, named "h"
+        read("plumed_2d_mixed_periodic.grid", KJ)
 
 
 def test_membrane_with_its_diffusion_profile():

@@ -26,6 +26,11 @@ SERIES = {  # content, dt, names
         None,
         ("Potential Energy (kJ/mole)", "Temperature (K)"),
     ),
+    "step and time": (
+        text(np.c_[STEPS[:, 0], FRAMES], ",", ["Step Nr.", "Time[fs]", "Pot. energy", "Temp"]),
+        0.2,
+        ("Pot. energy", "Temp"),
+    ),
     "pandas": (
         text(np.c_[range(8), FRAMES], ",", ["", "time_ps", "phi", "psi"], "{:g}"),
         0.2,
@@ -53,6 +58,30 @@ def test_a_time_series_is_refused_and_read_as_a_trajectory(name):
 def test_a_running_colvar_is_refused_as_what_it_is():
     with pytest.raises(ValueError, match="is a time series"):
         read(SERIES["COLVAR"][0][:-12])
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "d_NS,F",
+        "time-lagged IC1,F",
+        "x,PMF (bias corrected)",
+        "x,F_debiased",
+        "x,neg_log_prob",
+        "x,Density functional energy",
+    ],
+)
+def test_names_that_only_sound_like_something_else(names):
+    assert read(names + "\n" + text(TABLES[1][1], ",")).energies.tolist() == LINE.tolist()
+
+
+def test_samples_and_a_histogram_with_no_telling_name_are_pointed_out():
+    walk = np.random.default_rng(0).normal(size=(50, 2)).cumsum(axis=0)
+    with pytest.warns(sq.AccuracyWarning, match="samples go to Surface.from_samples"):
+        read(text(walk, ",", ["PC1", "PC2"], "{:.9f}"), spacing="uneven")
+    density = np.exp(-LINE) / np.exp(-LINE).sum() / 0.5
+    with pytest.warns(sq.AccuracyWarning, match="add up to 1"):
+        read("# 1\n# -1.25 0.5 6 0\n" + text(np.c_[X, density]), "kJ/mol")
 
 
 def test_a_trajectory_without_names():
@@ -127,6 +156,11 @@ def test_empty_bins_and_errors_of_a_probability():
     assert_allclose(surface.errors, [0.1, np.nan, 0.5])
 
 
+def test_a_probability_gives_kT_whatever_the_unit():
+    with pytest.warns(sq.AccuracyWarning, match="in kT, and not in eV"):
+        assert read("x,p\n0,5\n1,7\n", "eV", probability=True).unit == "kT"
+
+
 def test_counts_on_uneven_bins_are_pointed_out():
     with pytest.warns(sq.AccuracyWarning, match="divide counts per bin"):
         read("x,count\n0,5\n1,7\n2.7,4\n", probability=True)
@@ -144,6 +178,9 @@ def test_counts_on_uneven_bins_are_pointed_out():
             COLVARS[: COLVARS.index("\n\n")] + "\n" + text(np.c_[TABLES[2][1], PLANE.ravel()]),
             "gradient",
         ),
+        ("# X-Axis: Time in Trajectory\n# Y-Axis: Energy\n" + text(TABLES[1][1]), "time series"),
+        ("Distance\tProbability\nnm\t%\n" + text(TABLES[1][1], "\t"), "is a probability"),
+        ('@ title "Radial distribution"\n' + text(np.c_[X, X**2]), "is a probability"),
         ("#! FIELDS time phi sigma_phi height logweight\n1 2 3 4 5\n", "FES_from_State"),
     ],
 )
@@ -163,4 +200,4 @@ def test_the_files_beside_the_pmf_of_colvars(suffix, message, tmp_path):
 def test_a_rugged_or_noisy_profile_without_a_name_stays_quiet():
     x, rng = np.linspace(0, 1, 500), np.random.default_rng(0)
     for profile in (np.cos(200 * x), 5 * np.cos(12 * x) + rng.normal(0, 0.3, 500)):
-        assert read(text(np.c_[x, profile], form="{:.6f}")).grid.shape == (500,)
+        assert read(text(np.c_[x, profile], form="{:.6f}"), "kT").grid.shape == (500,)

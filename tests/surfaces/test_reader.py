@@ -173,6 +173,17 @@ def test_a_unit_that_is_not_known_is_flagged(header, unit):
             assert read(header.format(unit) + text(TABLES[1][1], ","), given).unit == given
 
 
+@pytest.mark.parametrize(
+    ("name", "unit"),
+    [("E (a.u.)", "Hartree"), ("E_rel_kcal", "kcal/mol"), ("energy_Ha", "Hartree")],
+)
+def test_a_short_form_of_a_unit_can_be_confirmed_but_not_contradicted(name, unit):
+    content = text(TABLES[1][1], ",", ["z", name])
+    assert read(content, unit).unit == unit
+    with pytest.warns(sq.AccuracyWarning, match='unit="kJ/mol"'):
+        read(content, "kJ/mol")
+
+
 @coarse
 def test_units():
     assert read(XVG).unit == "kcal/mol"

@@ -10,6 +10,7 @@ from . import (
     bordered,
     colvars,
     cube,
+    gaussview,
     matrix,
     npy,
     opendx,
@@ -22,7 +23,21 @@ from . import (
 )
 
 # The first that answers has the file, so a format stands before those that it is a case of.
-_FORMATS = (npy, sham, opendx, cube, plumed, colvars, awh, xvg, westpa, bordered, wham, plain)
+_FORMATS = (
+    npy,
+    sham,
+    opendx,
+    cube,
+    plumed,
+    colvars,
+    awh,
+    xvg,
+    gaussview,
+    westpa,
+    bordered,
+    wham,
+    plain,
+)
 _BARE = (bordered, matrix)  # the formats that the option axes asks for
 
 

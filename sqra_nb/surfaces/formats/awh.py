@@ -10,6 +10,7 @@ from scipy import ndimage
 
 from ...checks import Array, warn_accuracy
 from ...resources import require_memory
+from ..regularity import leading_coordinates
 from ..source import Source
 from ..table import Table
 from .xvg import labels
@@ -23,13 +24,16 @@ def _true_minimum(points: Array, pmf: Array) -> int:
     shape = [int(b.max()) + 1 for b in bins]
     require_memory(40 * np.prod(shape, dtype=float), "this grid", "check its coordinates")
     surface = np.zeros(shape)
-    surface[bins] = np.nan_to_num(pmf)
+    surface[bins] = np.nan_to_num(pmf).clip(-1e100, 1e100)
     around = ndimage.generate_binary_structure(len(shape), 1)
     around[(1,) * len(shape)] = False
-    by_zero = ndimage.maximum_filter(surface == 0, footprint=around, mode="constant")[bins]
-    highest = ndimage.maximum_filter(surface, footprint=around, mode="constant")[bins]
+    n_zeros, n_others, total = (
+        ndimage.correlate(field.astype(float), around, mode="constant")[bins]
+        for field in (surface == 0, surface != 0, surface)
+    )
     on_edge = np.any([(b == 0) | (b == b.max()) for b in bins], axis=0)
-    return int(np.lexsort((highest, on_edge, highest == 0, by_zero, pmf != 0))[0])
+    mean = total / np.maximum(n_others, 1)
+    return int(np.lexsort((mean, on_edge, n_others == 0, n_zeros > 0, pmf != 0))[0])
 
 
 def _outside_target(table: Table, ndim: int) -> Array:
@@ -50,16 +54,26 @@ def _outside_target(table: Table, ndim: int) -> Array:
     return outside
 
 
-def read(source: Source) -> Table | None:
+def _legends(source: Source) -> list[str]:
+    """The names of the columns after the first, if this is a file of AWH."""
     named = labels(source)
     if named.get("title", "").startswith("Friction tensor"):
         source.refuse("this is the friction of AWH, not a free energy; read the file of gmx awh -o")
-    legends = [named.get(f"s{n}", "") for n in range(10)]
-    is_awh = named.get("title", "").startswith("AWH") or legends[0].startswith("awh-dim")
-    if "PMF" not in legends or not (is_awh or _TARGET in legends):
+    legends = [named[f"s{n}"] for n in range(10) if f"s{n}" in named]
+    is_awh = named.get("title", "").startswith("AWH") or {"awh-dim2", _TARGET} & set(legends)
+    if not named and any("AWH metadata" in line for _, line in source.head):  # from -xvg none
+        table = source.table
+        ndim = len(leading_coordinates(table, list(range(table.width - 1))))
+        if table.width - ndim in (1, 5, 6):  # the PMF alone, or with the columns of -more
+            return ([""] * (ndim - 1) + ["PMF", "", "", "", _TARGET, ""])[: table.width - 1]
+    return legends if is_awh else []
+
+
+def read(source: Source) -> Table | None:
+    if "PMF" not in (legends := _legends(source)):
         return None
     table, ndim = source.table, legends.index("PMF") + 1
-    names = [named.get("xaxis", ""), *filter(None, legends)]
+    names = [labels(source).get("xaxis", ""), *legends]
     if not max(table.numeric, default=0) < len(names) <= table.width:
         raise ValueError(
             f"the legends name {len(names)} columns, but the rows from line {table.lines[0]} on "

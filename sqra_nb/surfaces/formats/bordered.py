@@ -6,6 +6,7 @@ import re
 import numpy as np
 
 from ...checks import Array, warn_accuracy
+from ..quantities import Kind, kind_of, may_name_axis
 from ..regularity import is_row_number
 from ..source import Source
 from ..table import Table
@@ -21,6 +22,14 @@ def _is_axis(x: Array) -> bool:
     if len(x) < 2 or not (np.abs(x) < 1e100).all():
         return False
     return bool((np.diff(x) > 0).all() or (np.diff(x) < 0).all())
+
+
+def _names(corner: str) -> list[str]:
+    """Of the two axes and of the values: the corner may name these, or the first axis alone."""
+    if kind_of(corner) in (Kind.ENERGY, Kind.PROBABILITY) and not may_name_axis(corner):
+        return ["", "", corner]
+    both = _TWO_NAMES.fullmatch(corner)
+    return [both[1].strip(), both[2].strip(), ""] if both else [corner, "", ""]
 
 
 def _first_row(source: Source) -> tuple[str, Array]:
@@ -39,7 +48,8 @@ def _recognised(source: Source) -> Block | None:
     corner, top = _first_row(source)
     if len(top) < 3 or not _is_axis(top):
         return None
-    if (not corner or _TWO_NAMES.fullmatch(corner)) and not is_row_number(top):
+    # Three columns may well be replicas, or temperatures.
+    if (not corner or _names(corner)[1]) and len(top) > 3 and not is_row_number(top):
         return read_block(source)
     try:
         block = read_block(source)
@@ -49,7 +59,7 @@ def _recognised(source: Source) -> Block | None:
     # pandas numbers the rows and columns of any table.
     if not _is_axis(side) or (is_row_number(top) and np.array_equal(side, side.round())):
         return None
-    if corner and not _TWO_NAMES.fullmatch(corner):
+    if not _names(corner)[1]:
         warn_accuracy(
             f"line {block.lines[0]} is read as the coordinates of a second axis; confirm with "
             "axes=True, or if each column is a profile of its own, pick one as with columns=(0, 1)"
@@ -78,10 +88,6 @@ def read(source: Source) -> Table | None:
     if block is None:
         return None
     _require_borders(block)
-    both = _TWO_NAMES.fullmatch(block.corner)
-    names = [name.strip() for name in (both.groups() if both else (block.corner, ""))]
     values = block.values
-    lines = np.repeat(block.lines[1:], values.shape[1] - 1)
-    return array_table(
-        values[1:, 1:], lines, [values[1:, 0], values[0, 1:]], [*names, ""], block.header
-    )
+    axes, lines = [values[1:, 0], values[0, 1:]], np.repeat(block.lines[1:], values.shape[1] - 1)
+    return array_table(values[1:, 1:], lines, axes, _names(block.corner), block.header)

@@ -10,6 +10,7 @@ from ..quantities import Kind, kind_of
 from ..source import Source
 from ..table import Table
 from ..tokens import Row, is_number, to_number
+from ..units import unit_in
 from .arrays import map_table
 
 
@@ -46,5 +47,6 @@ def read(source: Source) -> Table | None:
     body = [(number, words) for number, words in rest if words][int(atoms) :]
     counts = (axes[0][0], [words[0].lstrip("-") for _, words in axes])
     steps = [(number, words[1:]) for number, words in axes]
+    titles.sort(key=lambda title: not unit_in(title))
     telling = (t for kind in (Kind.ENERGY, Kind.PROBABILITY) for t in titles if kind_of(t) is kind)
     return map_table(source, counts, (line, origin[:3]), steps, body, next(telling, ""))

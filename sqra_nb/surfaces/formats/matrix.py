@@ -84,7 +84,8 @@ def read(source: Source) -> Table:
     _require_fit(values.shape, lengths)
     if block.corner and values.shape == block.values.shape:
         raise ValueError(
-            f"line {block.lines[0]}: {brief(block.corner)} is not a number; correct it"
+            f"line {block.lines[0]}: {brief(block.corner)} is not a number; correct it, or write "
+            "nan where there is no value"
         )
     lines = np.repeat(block.lines[-len(values) :], values[0].size)
     return array_table(values, lines, axes, [""] * (len(axes) + 1), block.header)

@@ -2,7 +2,6 @@
 
 import re
 
-from ...checks import warn_accuracy
 from ..source import Source
 from ..table import Table
 from ..tokens import Row, content
@@ -11,19 +10,12 @@ from .arrays import map_table
 _FOOTER = ("attribute", "object", "component", "end")
 
 
-def _name(source: Source, footer: list[Row], body: list[Row]) -> str:
-    """That of the field. GridDataFormats calls every field "density", so there it says little."""
+def _name(source: Source, footer: list[Row]) -> str:
+    """That of the field. GridDataFormats calls every field "density", so there it says nothing."""
     match = re.search(r'object "(.*?)" class field', " ".join(" ".join(w) for _, w in footer))
     name = match[1] if match else ""
-    if name != "density" or not any("griddata" in line.lower() for _, line in source.head):
-        return name
-    is_positive = not any(word.startswith("-") for _, words in body for word in words)
-    if is_positive and not source.options.probability and source.options.columns is None:
-        warn_accuracy(
-            'the map is named "density", as GridDataFormats names all maps; if it is one, convert '
-            "it with probability=True, and if not, change that name at the end of the file"
-        )
-    return ""
+    is_default = name == "density" and any("griddata" in line.lower() for _, line in source.head)
+    return "" if is_default else name
 
 
 def read(source: Source) -> Table | None:
@@ -47,4 +39,4 @@ def read(source: Source) -> Table | None:
         raise ValueError(
             f"the file stops within line {rows[-1][0]}, before its footer; copy it again"
         )
-    return map_table(source, counts[0], origin[0], steps, body, _name(source, footer, body))
+    return map_table(source, counts[0], origin[0], steps, body, _name(source, footer))

@@ -11,7 +11,9 @@ from ..tokens import split_fields
 
 _BETWEEN_NAMES = re.compile(r"\s+(?![\s(\[])(?![^(\[]*[)\]])")  # "F (kJ mol-1)" is one name
 _NO_NAME = re.compile(r"|[+-]?(inf(inity)?|nan)", re.IGNORECASE)  # an unsampled row of a matrix
-_UNIT_ALONE = re.compile(r"\W*(k\w*\W*(mol\S*)?|eV|[Hh]artrees?|-)\W*")
+_UNIT_ALONE = re.compile(
+    r"\W*(k\w*\W*(mol\S*)?|m?eV|[Hh]artrees?|a\.u|nm|Å|deg\w*|rad|[pn]s|[-%])\W*"
+)
 
 
 def _names_in(line: str, table: Table, least: int) -> list[str] | None:

@@ -61,7 +61,7 @@ def _check_quantity(source: Source, title: str, legend: str) -> None:
             f"this picture shows {brief(title or legend)}, not a free energy; gmx sham writes that "
             "to the file of its option -ls, gibbs.xpm"
         )
-    if legend == "W (kJ/mol)" and title == "Gibbs Energy Landscape":
+    if legend == "W (kJ/mol)" or title == "SHAM Energy Landscape":
         warn_accuracy(
             "this is a slice through the minimum of a 3-D landscape, which leaves out the routes "
             "around it; run gmx sham on two coordinates"

@@ -22,6 +22,8 @@ def read(source: Source) -> Table | None:
         return None
     named = labels(source)
     x, y = named.get("xaxis", ""), named.get("yaxis", "")
+    if not y and kind_of(named.get("title", "")) is Kind.PROBABILITY:
+        y = named["title"]
     if names_time(x):
         source.refuse(f"with time on its x-axis, this file {TIME_SERIES}")
     table = source.table
