@@ -109,12 +109,12 @@ def surface_explorer(path: str | os.PathLike[str] = "", **options: Any) -> Panel
     location = text("path", os.fspath(path), "or upload a file")
     upload = Upload(layout={"width": "210px", "margin": "2px 4px 2px 100px"})
     upload.observe(lambda change: change.new and location.set_trait("value", ""), names="value")
-    default_unit = str(options.get("unit") or "from the file")
+    default_unit = f"as given: {options['unit']}" if options.get("unit") else "from the file"
     return Panel(
         draw,
         path=location,
         upload=upload,
-        unit=choice("unit", [(default_unit, ""), *((u, u) for u in UNITS if u != default_unit)]),
+        unit=choice("unit", [(default_unit, ""), *((unit, unit) for unit in UNITS)]),
         temperature=number("T (K)", 300),
         diffusion=number("diffusion D", 1),
         n_sets=slider("states", 2, 2, MAX_SETS),

@@ -177,7 +177,9 @@ def test_uploads_are_drawn_and_their_text_stays_text(tmp_path, ndim):
 def test_the_unit_menu_starts_on_an_entry_and_shows_a_given_unit(tmp_path):
     path = write_surface(tmp_path / "fes.csv")
     assert widgets.surface_explorer(path).controls["unit"].label == "from the file"
-    assert widgets.surface_explorer(path, unit="kJ/mol").controls["unit"].label == "kJ/mol"
+    assert (
+        widgets.surface_explorer(path, unit="kJ/mol").controls["unit"].label == "as given: kJ/mol"
+    )
 
 
 @pytest.mark.parametrize(
