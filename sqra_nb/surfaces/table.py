@@ -98,8 +98,7 @@ def _names_columns(rows: list[list[str]], width: int) -> bool:
     if rows[0] in ([*map(str, range(width))], ["", *map(str, range(width - 1))]):
         return all(re.search("[.,]", "".join(fields)) for fields in rows[1:])
     word = to_number(rows[0][0], True) is None and not re.search(r"\d", rows[0][0])
-    is_corner = word or (rows[0][0] == "" and width > 2)
-    return is_corner and len(rows[0]) == width and is_number(rows[1][0])
+    return word and len(rows[0]) == width and is_number(rows[1][0])
 
 
 def _cut_short(rows: list[Row], width: int, ends_in_break: bool) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ..regularity import is_row_number
 from ..source import Source
 from ..table import Table
 from ..tokens import content, to_number
+from . import plain
 from .arrays import array_table
 from .block import Block, read_block, text_rows
 
@@ -43,7 +45,7 @@ def _first_row(source: Source) -> tuple[str, Array]:
 
 def _recognised(source: Source) -> Block | None:
     """The block, if the file starts like such a matrix and not like a table."""
-    if source.options.axes is not None or source.options.columns is not None:
+    if source.options.axes is not None:
         return None
     corner, top = _first_row(source)
     if len(top) < 3 or not _is_axis(top):
@@ -83,7 +85,20 @@ def _require_borders(block: Block) -> None:
     )
 
 
+def _profiles(source: Source) -> Table | None:
+    """The columns side by side, for a user who picks one of them, without the first row."""
+    corner, top = _first_row(source)
+    if corner or len(top) < 3 or not _is_axis(top):
+        return None
+    table = plain.read(source)
+    if not (np.isnan(table.values[0, 0]) and _is_axis(table.values[1:, 0])) or any(table.names):
+        return None
+    return replace(table, values=table.values[1:], lines=table.lines[1:])
+
+
 def read(source: Source) -> Table | None:
+    if source.options.columns is not None:
+        return _profiles(source)
     block = read_block(source) if source.options.axes is True else _recognised(source)
     if block is None:
         return None
