@@ -172,6 +172,125 @@ def test_leaving_an_option_out(content, message, option):
     assert_allclose(read(content).energies, LINE)
 
 
+OTHER_CHOICES = [  # content, options, the message, the options that settle it, energies
+    (
+        table(X, X**2, LINE),
+        {},
+        "line 1: cannot tell which column.*columns=",
+        {"columns": (0, 2)},
+        LINE,
+    ),
+    (
+        table(X, X, LINE, names="x,F1 (kT),F2 (kT)"),
+        {},
+        "line 1: cannot tell",
+        {"columns": ("x", "F2 (kT)")},
+        LINE,
+    ),
+    (
+        table(X, X**2, LINE, names="z,300,310"),
+        {},
+        "line 1: cannot tell",
+        {"columns": ("z", "310")},
+        LINE,
+    ),
+    (
+        table(X, X**2, LINE, names="z,dF/dz,A"),
+        {},
+        r"line 1: cannot tell.*columns=\(0, 2\)",
+        {"columns": (0, 2)},
+        LINE,
+    ),
+    (
+        table(X, LINE, names="x,probability"),
+        {},
+        "line 1: .* is a probability",
+        {"columns": (0, -1)},
+        LINE,
+    ),
+    (
+        table(TABLES[2][1], names="x,y,probability"),
+        {},
+        "line 1: .* is a probability",
+        {"columns": (0, 1, 2)},
+        PLANE,
+    ),
+    (
+        PLUMED.replace("file.free", "histo"),
+        {},
+        "line 1: column 'histo' is a probability",
+        {"columns": (0, 1, 2)},
+        PLANE,
+    ),
+    ("0 1e-13\n1 2e-13\n0 3e-13\n", {}, "lines 1 and 3", {"duplicates": "mean"}, [2e-13, 2e-13]),
+    (
+        text(np.r_[[[0, 9]], TABLES[1][1]]),
+        {},
+        "lines 1 and 4 .* 9 and 0.*duplicates=",
+        {"duplicates": "last"},
+        LINE,
+    ),
+    # These name an option, and leave its value to the user.
+    (npy(TABLES[2][1]), {}, "takes the option columns", {"columns": (0, 1, 2)}, PLANE),
+    (npy(PLANE), {"axes": (X, Y), "columns": (0, 1)}, "leave out one", {"axes": (X, Y)}, PLANE),
+    (
+        table(X, P),
+        {"probability": True, "bias_factor": 2},
+        "leave out one",
+        {"probability": True},
+        LINE,
+    ),
+    (
+        table(X, P),
+        {"probability": True, "unit": "eV"},
+        "leave out the unit",
+        {"probability": True},
+        LINE,
+    ),
+    (
+        table(X, 0 * X, LINE),
+        {"columns": (0, 1, 2)},
+        "out of the option columns",
+        {"columns": (0, 2)},
+        LINE,
+    ),
+    (
+        table(X, np.nan * X, LINE),
+        {"columns": (0, 1)},
+        "the option columns",
+        {"columns": (0, 2)},
+        LINE,
+    ),
+    (
+        table(X, LINE).replace(",", ",a,"),
+        {"columns": (0, 1)},
+        "others with the option columns",
+        {"columns": (0, 2)},
+        LINE,
+    ),
+    (
+        table(X, P, LINE),
+        {"columns": (0, 1, 2)},
+        "check the option columns",
+        {"columns": (0, 2)},
+        LINE,
+    ),
+    (
+        table(P, X, LINE, names="w,x,A"),
+        {},
+        "make no grid.*the option columns",
+        {"columns": (1, 2)},
+        LINE,
+    ),
+]
+
+
+@pytest.mark.parametrize(("content", "options", "message", "settled", "energies"), OTHER_CHOICES)
+def test_a_choice_that_the_message_does_not_spell_out(content, options, message, settled, energies):
+    assert re.search(message, first_message(content, options))
+    assert_allclose(read(content, **settled).energies, np.ravel(energies))
+
+
 def test_no_proposal_in_the_source_goes_untested():
     """By its wording; the unit's, which come from `model`, are below and in test_reader.py."""
     said = [first_message(case.content, case.options) for case in CASES]

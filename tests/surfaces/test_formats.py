@@ -235,6 +235,12 @@ def test_a_table_of_four_whole_columns_is_no_cube():
 
 
 @pytest.mark.parametrize("pad", [0, 1, 2, 3])
+def test_wham_padding_of_a_profile(pad):
+    rows = np.c_[X[0] + 0.5 * np.arange(-pad, 6 + pad), np.pad(LINE, pad, mode="wrap")]
+    assert_is(read("#Coor\t\tFree\n" + text(rows, "\t")), LINE)
+
+
+@pytest.mark.parametrize("pad", [0, 1, 2, 3])
 def test_wham_padding_around_unsampled_and_symmetric_edges(pad):
     for matrix in (PLANE + PLANE[::-1, ::-1], np.where(X[:, None] < 0, np.inf, PLANE)):
         assert_is(read(padded_wham(matrix, pad)), matrix)
