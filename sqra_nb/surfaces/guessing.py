@@ -2,8 +2,6 @@
 
 import re
 
-import numpy as np
-
 from ..checks import brief
 from .doubts import is_normalised
 from .quantities import (
@@ -18,10 +16,12 @@ from .quantities import (
 from .regularity import (
     IN_ORDER,
     could_be_grid,
+    is_even,
     is_jumbled,
     is_row_number,
     leading_coordinates,
     regularity,
+    tamed,
     tell_rows_apart,
 )
 from .source import Options
@@ -148,8 +148,7 @@ def _cannot_tell(table: Table, kinds: list[Kind], coordinates: list[int]) -> Val
     likely.sort(key=lambda c: kinds[c] is not Kind.ENERGY)
     remedies = []
     is_bare = not any(re.search("[a-z]", plain(name)) for name in table.names[1:])
-    steps = np.diff(np.nan_to_num(table.values[0, 1:]).clip(-1e100, 1e100))
-    has_top_axis = is_bare and len(steps) > 2 and np.ptp(steps) < 0.05 * abs(steps.mean())
+    has_top_axis = is_bare and table.width > 4 and is_even(tamed(table.values[0, 1:]))
     if (
         likely
         and not has_top_axis

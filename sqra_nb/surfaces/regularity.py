@@ -10,6 +10,17 @@ from .table import Table, count_distinct
 IN_ORDER = 0.5  # the regularity of a single column that ascends or descends in uneven steps
 
 
+def tamed(values: Array) -> Array:
+    """Without NaN, and small enough that sums and differences cannot overflow."""
+    return np.asarray(np.nan_to_num(values).clip(-1e100, 1e100))
+
+
+def is_even(points: Array) -> bool:
+    """Whether three or more points follow in equal steps, but for the rounding of print."""
+    steps = np.diff(points)
+    return len(steps) > 1 and bool(np.ptp(steps) < 0.05 * abs(steps.mean()))
+
+
 def tell_rows_apart(table: Table, columns: list[int]) -> bool:
     """Whether nearly all rows differ in these columns; a few points may be given twice."""
     return bool(columns) and count_distinct(table.values[:, columns]) > 0.7 * table.n_distinct
@@ -26,15 +37,15 @@ def regularity(table: Table, columns: list[int]) -> float:
 
     A single column fills its grid if it is even.
     """
-    points = np.nan_to_num(table.values[:, columns]).clip(-1e100, 1e100)
+    points = tamed(table.values[:, columns])
     if not tell_rows_apart(table, columns):
         return 0
     if len(columns) > 1:
         filled = count_distinct(points) / math.prod(len(np.unique(x)) for x in points.T)
         return filled if filled > 0.5 else 0
-    gaps, steps = np.diff(np.unique(points)), np.diff(points[:, 0])
-    if len(gaps) > 1 and np.ptp(gaps) < 0.05 * gaps.mean():
+    if is_even(np.unique(points)):
         return 1
+    steps = np.diff(points[:, 0])
     return IN_ORDER * bool((steps >= 0).all() or (steps <= 0).all())
 
 

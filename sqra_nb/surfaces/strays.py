@@ -6,6 +6,7 @@ import numpy as np
 
 from ..checks import Array, warn_accuracy
 from .axes import distinct
+from .regularity import is_even
 from .table import count_distinct
 
 _FAR = 5  # times the widest gap among the other points
@@ -14,10 +15,8 @@ _REMEDY = "if it is no point of the grid, correct it, or comment it out with #"
 
 def _is_off(lone: Array, others: Array) -> Array:
     """Which of the `lone` coordinates lie far beyond the others, or between even ones."""
-    gaps = np.diff(others)
     beyond = np.maximum(others[0] - lone, lone - others[-1])
-    is_even = len(gaps) > 1 and np.ptp(gaps) < 0.05 * gaps.mean()
-    return np.asarray((beyond > _FAR * gaps.max()) | (is_even & (beyond < 0)))
+    return np.asarray((beyond > _FAR * np.diff(others).max()) | (is_even(others) & (beyond < 0)))
 
 
 def _check_profile(x: Array, lines: Array) -> None:

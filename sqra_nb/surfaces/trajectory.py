@@ -10,7 +10,7 @@ from .columns import column_numbers
 from .first_column import without_index
 from .formats import read_table
 from .quantities import names_counter, names_time
-from .regularity import is_row_number
+from .regularity import is_row_number, tamed
 from .source import File, Options, Source
 from .table import Table
 
@@ -30,15 +30,15 @@ class Trajectory:
 
 def _clock(table: Table, first: int) -> tuple[bool, float | None]:
     """Whether this column counts time or steps, and the time between frames."""
-    name, ticks = table.names[first], np.nan_to_num(table.values[:, first]).clip(-1e100, 1e100)
+    name, ticks = table.names[first], tamed(table.values[:, first])
     steps = np.diff(ticks)
     usual = float(f"{np.median(steps):.9g}")  # without the noise of subtraction
     if names_time(name) or name == "t":
         return True, usual if usual > 0 else None
     if name:
         return names_counter(name), None
-    is_even = usual > 0 and bool(np.mean(np.abs(steps - usual) < 0.01 * usual) > 0.9)
-    return is_even, usual if is_even and not is_row_number(ticks) else None
+    is_steady = usual > 0 and bool(np.mean(np.abs(steps - usual) < 0.01 * usual) > 0.9)
+    return is_steady, usual if is_steady and not is_row_number(ticks) else None
 
 
 def read_trajectory(path: File, columns: Sequence[int | str] | None = None) -> Trajectory:

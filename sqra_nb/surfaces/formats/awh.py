@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from ...checks import Array, warn_accuracy
 from ...resources import require_memory
-from ..regularity import leading_coordinates
+from ..regularity import leading_coordinates, tamed
 from ..source import Source
 from ..table import Table
 from .xvg import labels
@@ -24,7 +24,7 @@ def _true_minimum(points: Array, pmf: Array) -> int:
     shape = [int(b.max()) + 1 for b in bins]
     require_memory(40 * np.prod(shape, dtype=float), "this grid", "check its coordinates")
     surface = np.zeros(shape)
-    surface[bins] = np.nan_to_num(pmf).clip(-1e100, 1e100)
+    surface[bins] = tamed(pmf)
     around = ndimage.generate_binary_structure(len(shape), 1)
     around[(1,) * len(shape)] = False
     n_zeros, n_others, total = (

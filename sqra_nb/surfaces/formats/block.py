@@ -39,8 +39,8 @@ def text_rows(lines: list[str], is_column: bool = False) -> list[Row]:
     """The rows between the titles and the footer, with a corner if the first one lacks it."""
     written = content(lines)
     separator = find_separator(written)
-    has_one_each = all("," not in line or is_number(line.strip()) for _, line in written)
-    if is_column and separator == "," and len(written) > 1 and has_one_each:
+    has_one_number = ("," not in line or is_number(line.strip()) for _, line in written)
+    if is_column and separator == "," and len(written) > 1 and all(has_one_number):
         separator = None  # they are decimal commas
     rows = split_rows(written, separator)
     start = next((i for i, (_, fields) in enumerate(rows) if _is_values(fields)), len(rows))
