@@ -5,7 +5,14 @@ from .checks import AccuracyWarning
 from .convergence import converge
 from .flux import Minimization
 from .grids import HexagonalGrid, RectangularGrid, VoronoiGrid
-from .kinetics import committor, first_passage_times, metastable_sets, propagate, reactive_flux
+from .kinetics import (
+    committor,
+    first_passage_times,
+    metastable_sets,
+    propagate,
+    reactive_flux,
+    sample_paths,
+)
 from .model import Model
 from .potentials import SeparablePotential
 from .scans import scan
@@ -31,5 +38,6 @@ __all__ = [
     "reactive_flux",
     "read_surface",
     "read_trajectory",
+    "sample_paths",
     "scan",
 ]

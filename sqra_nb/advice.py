@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from .accuracy import GridError
 from .checks import percent
 from .grids import Grid, RectangularGrid
+from .grids.rectangular import axes_of
 
 TOO_SPARSE = "the table has too few points to fix the shape between them, which takes finer data"
 _GENTLE_STEP = 1.0  # kT; across such a step the rate is sinh(½)/½ = 1.04 times too large
@@ -45,7 +46,7 @@ class Advice:
         if self.table:
             advice = f"{self.table}.refined({factor}) would do, with {setting}"
         else:
-            even = all(axis.is_even for axis in self.grid._axes)
+            even = all(axis.is_even for axis in axes_of(self.grid))
             advice = f"{setting} would do" + ("" if even else ", if spread like the present ones")
         if self.tabulated_diffusion:
             advice += ", and with the function sqra_nb.Surface(grid, D, None) as diffusion"

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from .checks import Array, DiscretizationError, positive_number, warn_accuracy, whole_number
 from .grids import RectangularGrid
 from .grids.base import parse_bounds, parse_periodic
-from .model import Model, QuietModel
+from .interfaces import DiffusionLike, Function
+from .model import Internals, Model, QuietModel
 from .potentials import SeparablePotential
 from .resources import progress
 from .spectrum import Eigenvalues
@@ -87,7 +88,12 @@ class _Ladder:
 
 
 def _of_function(
-    potential: Any, box: Array, periodic: Any, n_modes: int, max_cells: int, options: dict[str, Any]
+    potential: Function,
+    box: Array,
+    periodic: Any,
+    n_modes: int,
+    max_cells: int,
+    options: dict[str, Any],
 ) -> _Ladder:
     """The levels are bins per axis."""
     by_axis = isinstance(potential, SeparablePotential) and options["max_energy"] is None
@@ -125,7 +131,7 @@ def _of_surface(surface: Surface, max_cells: int, options: dict[str, Any]) -> _L
             "an array of diffusion coefficients fits only one grid; give a function, such as "
             "Surface(surface.grid, array, None)"
         )
-    table = StartingTable(grid, surface.energies, surface.names, **options)
+    table = StartingTable(grid, surface.energies, surface.names, surface.unit, **options)
     table.spectrum()  # for its warnings
     kept = replace(surface, energies=table.on_grid(table.energies))
     uncut: dict[str, Any] = options | {"max_energy": None}
@@ -146,9 +152,9 @@ def _climb(ladder: _Ladder, k: int, rtol: float) -> Convergence:
 
     @cache
     def solve(level: int) -> tuple[Eigenvalues, bool]:
-        model = ladder.model(level)
-        solution, losses[level] = model._solve(k + _GUARDS), model._lost
-        return Eigenvalues(0.0 - solution.rates, solution.errors), model._coarse
+        model = Internals(ladder.model(level))
+        solution, losses[level] = model.solve(k + _GUARDS), model.lost
+        return Eigenvalues(0.0 - solution.rates, solution.errors), model.is_coarse
 
     solved: dict[int, Eigenvalues] = {}
     history: list[Array] = []
@@ -187,7 +193,7 @@ def _climb(ladder: _Ladder, k: int, rtol: float) -> Convergence:
 
 
 def converge(
-    potential: Any,
+    potential: Function | Surface,
     bounds: ArrayLike | None = None,
     k: int = 4,
     rtol: float | None = None,
@@ -195,7 +201,7 @@ def converge(
     *,
     sigma: float | None = None,
     kT: float | None = None,
-    diffusion: Any = None,
+    diffusion: DiffusionLike | None = None,
     max_energy: float | None = None,
     largest_component: bool = False,
     max_cells: int = 300_000,
@@ -218,33 +224,30 @@ def converge(
             "give tabulated energies as Surface(grid, energies, unit)"
         )
     k, max_cells = whole_number(k, "k"), whole_number(max_cells, "max_cells")
-    is_table = isinstance(potential, Surface) and bounds is None
-    default = _TABLE_RTOL if is_table else _FUNCTION_RTOL
+    table = potential if isinstance(potential, Surface) and bounds is None else None
+    default = _TABLE_RTOL if table else _FUNCTION_RTOL
     rtol = default if rtol is None else positive_number(rtol, "rtol")
-    if temperature is not None and not (is_table and sigma is None and kT is None):
+    if temperature is not None and not (table and sigma is None and kT is None):
         raise ValueError(
             "temperature is for a Surface, in the place of bounds and of kT or sigma; "
             "give one or the other"
         )
-    if is_table and sigma is None:
+    if table and sigma is None:
         if kT is None:
-            kT = thermal_energy(potential.unit, 300 if temperature is None else temperature)
+            kT = thermal_energy(table.unit, 300 if temperature is None else temperature)
         diffusion = 1.0 if diffusion is None else diffusion
     options: dict[str, Any] = {
         "sigma": sigma, "kT": kT, "diffusion": diffusion,
         "max_energy": max_energy, "largest_component": largest_component,
     }  # fmt: skip
-    if not is_table:
+    if not table:
         ladder = _of_function(
             potential, parse_bounds(bounds), periodic, k + _GUARDS, max_cells, options
         )
-    elif (
-        np.any(periodic)
-        and parse_periodic(periodic, potential.grid.ndim) != potential.grid.periodic
-    ):
+    elif np.any(periodic) and parse_periodic(periodic, table.grid.ndim) != table.grid.periodic:
         raise ValueError(
-            f"periodic does not match {potential.grid!r}; set it when the surface is read or built"
+            f"periodic does not match {table.grid!r}; set it when the surface is read or built"
         )
     else:
-        ladder = _of_surface(potential, max_cells, options)
+        ladder = _of_surface(table, max_cells, options)
     return _climb(ladder, k, rtol)

@@ -12,6 +12,8 @@ from .checks import Array, as_floats, per_axis, warn_accuracy
 from .fields import describe_cell, on_cells
 from .flux.methods import Diffusion
 from .grids import Grid, RectangularGrid
+from .grids.rectangular import axes_of
+from .interfaces import FieldLike
 from .solvers import Chain
 
 
@@ -37,16 +39,16 @@ class Domain:
         if len(factors) > 1:
             return [
                 Lattice([axis], None, chain.log_stationary, (value,))
-                for axis, chain, value in zip(grid._axes, factors, diffusion, strict=True)
+                for axis, chain, value in zip(axes_of(grid), factors, diffusion, strict=True)
             ]
         logs = factors[0].log_stationary
         if self.inexact_energies is None:
-            return [Lattice(grid._axes, kept, logs, diffusion, self.probes)]
+            return [Lattice(axes_of(grid), kept, logs, diffusion, self.probes)]
         exact = np.log(grid.volumes if kept is None else grid.volumes[kept]) - self.inexact_energies
         exact -= logsumexp(exact)
-        return [Lattice(grid._axes, kept, exact, diffusion, self.probes, np.exp(exact - logs))]
+        return [Lattice(axes_of(grid), kept, exact, diffusion, self.probes, np.exp(exact - logs))]
 
-    def errors_in_kT(self, given: Any) -> Array:
+    def errors_in_kT(self, given: FieldLike | None) -> Array:
         """A user's errors of the energy, on the model's cells."""
         if given is None:
             raise ValueError(

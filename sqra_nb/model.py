@@ -2,14 +2,14 @@
 
 import math
 from functools import cached_property, reduce
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from . import landscape
-from .accuracy import GridError, Probes, probe
+from .accuracy import GridError, Probes, Process, grid_error, probe
 from .advice import Advice
 from .checks import (
     Array,
@@ -21,22 +21,29 @@ from .checks import (
     whole_number,
 )
 from .domain import Domain
-from .fields import cell_values, describe_cell, evaluate, warn_of_seam
+from .fields import cell_values, describe_cell, evaluate, on_cells, warn_of_seam
 from .flux import Minimization, Network, networks, parse_diffusion
 from .flux.methods import SEAM
 from .grids import Grid, RectangularGrid, VoronoiGrid
 from .grids.base import read_only
 from .grids.voronoi import doubt_about_reach, falls_apart
+from .interfaces import DiffusionLike, FieldLike, PotentialLike
 from .potentials import SeparablePotential
 from .resources import require_memory
+from .scene import Scene
 from .solution import Solution
 from .solvers.chain import Chain, kronecker_sum
 from .spectrum import Spectrum, warn_if_doubtful
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _BYTES_PER_CELL = 80
 
 
-def thermal_units(sigma: Any, kT: Any, diffusion: Any) -> tuple[float, Any]:
+def thermal_units(
+    sigma: float | None, kT: float | None, diffusion: DiffusionLike | None
+) -> tuple[float, DiffusionLike]:
     """(kT, D) from either way of giving them."""
     if sigma is not None and kT is None and diffusion is None:
         sigma = positive_number(sigma, "sigma")
@@ -74,15 +81,17 @@ class Model:
 
     _warn = staticmethod(warn_accuracy)
     _table = "sqra_nb.Surface(grid, energies, unit)"  # what advice calls an array of energies
+    _names: tuple[str, ...] = ()  # of the axes
+    _unit: str | None = None  # of the energies
 
     def __init__(
         self,
         grid: Grid,
-        potential: Any,
+        potential: PotentialLike,
         *,
         sigma: float | None = None,
         kT: float | None = None,
-        diffusion: Any = None,
+        diffusion: DiffusionLike | None = None,
         method: str | Minimization = "exact",
         max_energy: float | None = None,
         largest_component: bool = False,
@@ -135,7 +144,7 @@ class Model:
         self._check_steps()
         self._check_reach()
 
-    def _axis_energies(self, potential: Any) -> list[Array]:
+    def _axis_energies(self, potential: PotentialLike) -> list[Array]:
         """The terms of a separable potential along a rectangular grid's axes, if all finite."""
         if not isinstance(potential, SeparablePotential):
             return []
@@ -290,6 +299,26 @@ class Model:
         result[self.cells] = array
         return result
 
+    @cached_property
+    def _scene(self) -> Scene:
+        return Scene(self.grid, self.cells, self.energies, self.kT, self._names, self._unit)
+
+    def plot(
+        self, ax: "Axes | None" = None, values: FieldLike | None = None, label: str = ""
+    ) -> "Axes":
+        """Draw the landscape, or `values` per cell over its contour lines.
+
+        Past two dimensions, the further axes are averaged out at equilibrium.
+        """
+        from .figures.surfaces import plot_terrain, plot_values
+
+        if values is None:
+            return plot_terrain(self._scene.terrain, ax)
+        given = on_cells(self.grid, self.cells, values, "values")
+        if not np.isfinite(given).any():
+            raise ValueError("none of the values is finite; give a number for at least one cell")
+        return plot_values(self._scene.terrain, ax, self._scene.mean(given), label)
+
     def __repr__(self) -> str:
         kept = "" if self._kept is None else f", {self.n_cells:,} included"
         return f"Model({self.grid!r}{kept}, kT={self.kT:g}, method={self.method!r})"
@@ -302,3 +331,29 @@ class QuietModel(Model):
 
     def _check_slowest(self, solution: Solution) -> None:
         """Not worth its time if no one hears of it."""
+
+
+class Internals:
+    """What the rest of the library may ask of a model. Users cannot rely on these names."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self.lost = model._lost  # a warning, if keeping the largest piece has cost much
+        self.is_coarse = model._coarse  # whether the grid leaves steps of the energy unresolved
+        self.solve = model._solve  # the modes, with none of the warnings of `spectrum`
+        self.check_routes = model._check_routes
+
+    @property
+    def chain(self) -> Chain:
+        return self._model._chain
+
+    @property
+    def scene(self) -> Scene:
+        return self._model._scene
+
+    def check_grid_error(self, what: str, process: Process) -> GridError | None:
+        """Estimate the grid's error in a process, and warn if it is large."""
+        lattices = self._model._domain.lattices([self.chain])
+        error = grid_error(lattices[0], process) if lattices and process.energy > 0 else None
+        self._model._check_grid_error(what, error)
+        return error

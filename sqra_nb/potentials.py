@@ -1,12 +1,13 @@
 """Model potentials. Each takes one broadcastable array per axis."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from .checks import Array, brief
+from .interfaces import Function
 
 __all__ = [
     "coupled_double_well",
@@ -26,7 +27,7 @@ class SeparablePotential:
     array with one entry per cell unless such an array is asked for.
     """
 
-    def __init__(self, terms: Iterable[Callable[..., Any]]) -> None:
+    def __init__(self, terms: Iterable[Function]) -> None:
         self.terms = tuple(terms) if np.iterable(terms) else ()
         if not self.terms or not all(callable(term) for term in self.terms):
             raise ValueError(

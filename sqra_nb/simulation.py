@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,8 @@ from scipy.sparse import csgraph
 from .checks import Array, generator, positive_number, whole_number
 from .fields import by_axis, evaluate
 from .grids import Grid
+from .grids.base import box_lengths, into_box
+from .interfaces import Function
 from .resources import progress, require_memory
 
 __all__ = ["Walkers", "count_transitions", "msm_eigenvalues"]
@@ -28,7 +30,7 @@ class Walkers:
     def __init__(
         self,
         grid: Grid,
-        potential: Callable[..., Any],
+        potential: Function,
         start: ArrayLike,
         *,
         sigma: float,
@@ -39,7 +41,7 @@ class Walkers:
         self._dt = positive_number(dt, "dt")
         self._kick = positive_number(sigma, "sigma") * math.sqrt(self._dt)
         self._rng = generator(rng)
-        self._x = grid._into_box(start).T.copy()
+        self._x = into_box(grid, start).T.copy()
         self._potential = by_axis(potential, list(self._x), "potential")
         evaluate(self._potential, list(self._x[:, :2]), "potential")  # for its messages
 
@@ -53,7 +55,7 @@ class Walkers:
         grid, x = self.grid, self._x
         for _ in range(whole_number(n_steps, "n_steps", minimum=0)):
             move = self._kick * self._rng.standard_normal(x.shape)
-            for axis, delta in enumerate(1e-6 * grid._lengths):
+            for axis, delta in enumerate(1e-6 * box_lengths(grid)):
                 ahead, behind = ([*x[:axis], x[axis] + d, *x[axis + 1 :]] for d in (delta, -delta))
                 move[axis] -= (self._potential(*ahead) - self._potential(*behind)) * (
                     self._dt / 2 / delta

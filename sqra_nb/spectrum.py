@@ -1,11 +1,12 @@
 """The slow end of a model's spectrum."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .checks import Array, percent, warn_accuracy
 from .grids.base import read_only
+from .interfaces import FieldLike
 from .solution import Solution
 from .solvers import TRUSTED
 
@@ -84,7 +85,7 @@ class Spectrum(Eigenvalues):
         """
         return read_only(self._solution.sensitivities)
 
-    def uncertainty(self, energy_errors: Any) -> Array:
+    def uncertainty(self, energy_errors: FieldLike) -> Array:
         """A first-order bound on each |Δκ| from errors of the energies, however they correlate.
 
         `energy_errors` is in the potential's unit: a number, a function, or one value per cell of

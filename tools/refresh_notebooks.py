@@ -1,14 +1,32 @@
 """Run the notebooks (all, or those named) and store them with their outputs."""
 
+import base64
+import io
 import os
+import re
 import sys
 import time
 from pathlib import Path
 
 import nbformat
 from nbclient import NotebookClient
+from PIL import Image
 
 KERNEL = {"display_name": "Python 3 (ipykernel)", "language": "python", "name": "python3"}
+
+
+def slim(data: dict[str, str]) -> None:
+    """Keep one picture of a panel and no widget, and store pictures with a palette."""
+    data.pop("application/vnd.jupyter.widget-view+json", None)
+    if "sqra-still" in data.get("text/html", ""):
+        data["text/html"] = re.sub("<img .*?>", "", data["text/html"])
+    if "image/png" in data:
+        picture, buffer = Image.open(io.BytesIO(base64.b64decode(data["image/png"]))), io.BytesIO()
+        palette = picture.convert("RGB").quantize(
+            method=Image.Quantize.MAXCOVERAGE, kmeans=2, dither=Image.Dither.NONE
+        )
+        palette.save(buffer, "png", optimize=True)
+        data["image/png"] = base64.b64encode(buffer.getvalue()).decode()
 
 
 def refresh(path: Path) -> None:
@@ -19,8 +37,7 @@ def refresh(path: Path) -> None:
     for cell in notebook.cells:
         cell.metadata.pop("execution", None)
         for output in cell.get("outputs", []):
-            # A stored widget has no kernel behind it, and would hide its picture behind an error.
-            output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
+            slim(output.get("data", {}))
             if output.get("name") == "stderr":  # warnings hold local paths
                 sys.exit(f"{path.name} wrote to stderr:\n{output.text}")
     nbformat.write(notebook, path)

@@ -11,7 +11,9 @@ import numpy as np
 
 from ..checks import Array
 from ..fields import values_at
+from ..flux.methods import Diffusion
 from ..grids import Grid, RectangularGrid
+from ..interfaces import DiffusionLike, Function, PotentialLike
 
 _JUMP = 2.0  # a larger ratio of D between neighbours is not taken for a smooth change
 _ACROSS_CELL = (np.arange(16) + 0.5) / 16
@@ -37,7 +39,7 @@ def _sides(grid: RectangularGrid, values: Array) -> Iterator[tuple[int, int, Arr
 
 
 def _across(
-    grid: RectangularGrid, function: Any, cells: Array, axis: int, fractions: Array
+    grid: RectangularGrid, function: Function, cells: Array, axis: int, fractions: Array
 ) -> Array | None:
     """The function on a line through each cell, at these fractions of its width."""
     if not 0 < len(cells) * len(fractions) <= _MAX_POINTS:
@@ -53,7 +55,7 @@ def _across(
 
 
 def _missed_resistivity(
-    grid: RectangularGrid, function: Any, at_centers: Array, cells: Array
+    grid: RectangularGrid, function: Function, at_centers: Array, cells: Array
 ) -> Array | None:
     known = np.full(grid.n_cells, np.nan)
     known[cells] = np.log(at_centers[cells])
@@ -71,7 +73,7 @@ def _missed_resistivity(
 
 
 def _walls(
-    grid: RectangularGrid, potential: Any, energies: Array, cells: Array
+    grid: RectangularGrid, potential: Function, energies: Array, cells: Array
 ) -> tuple[Array, Array]:
     """`Probes.wall_offsets` and `Probes.stairs`."""
     outside = energies.copy()
@@ -91,14 +93,17 @@ def _walls(
 
 
 def probe(
-    grid: Grid, kept: Array | None, potential: tuple[Any, Array], diffusion: tuple[Any, Any]
+    grid: Grid,
+    kept: Array | None,
+    potential: tuple[PotentialLike, Array],
+    diffusion: tuple[DiffusionLike, Diffusion],
 ) -> Probes:
     """Look between the centres. Both fields come as given, and with their values on the grid."""
     probes = Probes()
     if isinstance(grid, RectangularGrid):
-        if callable(diffusion[0]):
+        if callable(given := diffusion[0]) and isinstance(diffusion[1], np.ndarray):
             cells = np.arange(grid.n_cells) if kept is None else kept
-            probes.missed_resistivity = _missed_resistivity(grid, *diffusion, cells)
+            probes.missed_resistivity = _missed_resistivity(grid, given, diffusion[1], cells)
         if callable(potential[0]) and kept is not None:
-            probes.wall_offsets, probes.stairs = _walls(grid, *potential, kept)
+            probes.wall_offsets, probes.stairs = _walls(grid, potential[0], potential[1], kept)
     return probes

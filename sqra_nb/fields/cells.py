@@ -1,24 +1,23 @@
 """One value per cell."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from ..checks import Array, as_floats, brief
-from ..grids import Grid, RectangularGrid
+from ..interfaces import Cells, FieldLike, is_rectangular
 from .functions import describe_place, evaluate
 from .labels import by_labels
 
 
-def _shape(grid: Grid) -> tuple[int, ...]:
-    return grid.shape if isinstance(grid, RectangularGrid) else (grid.n_cells,)
+def _shape(grid: Cells) -> tuple[int, ...]:
+    return grid.shape if is_rectangular(grid) else (grid.n_cells,)
 
 
-def cell_values(grid: Grid, field: Any, name: str, axis_names: Sequence[str] = ()) -> Array:
+def cell_values(grid: Cells, field: FieldLike, name: str, axis_names: Sequence[str] = ()) -> Array:
     """One value for each cell of the grid, in a new flat array; +inf where NumPy masks it."""
     if callable(field):
-        mesh = grid.mesh if isinstance(grid, RectangularGrid) else list(grid.centers.T)
+        mesh = grid.mesh if is_rectangular(grid) else list(grid.centers.T)
         return evaluate(field, mesh, name)
     field = by_labels(grid, field, name, axis_names)
     values, shape = as_floats(field, f"the {name}, if not a function,", np.inf), _shape(grid)
@@ -31,7 +30,9 @@ def cell_values(grid: Grid, field: Any, name: str, axis_names: Sequence[str] = (
     return np.broadcast_to(values.ravel(), grid.n_cells).copy()
 
 
-def on_cells(grid: Grid, cells: Array, field: Any, name: str, masked: float = np.nan) -> Array:
+def on_cells(
+    grid: Cells, cells: Array, field: FieldLike, name: str, masked: float = np.nan
+) -> Array:
     """Values on some `cells` of a grid, from a function, or an array over them or over the grid."""
     if callable(field):
         return cell_values(grid, field, name)[cells]
@@ -47,14 +48,14 @@ def on_cells(grid: Grid, cells: Array, field: Any, name: str, masked: float = np
     )
 
 
-def cell_center(grid: Grid, cell: int) -> list[float]:
+def cell_center(grid: Cells, cell: int) -> list[float]:
     """One cell's centre, without listing the others."""
-    if isinstance(grid, RectangularGrid):
+    if is_rectangular(grid):
         index = np.unravel_index(cell, grid.shape)
         return [axis[i] for axis, i in zip(grid.axes, index, strict=True)]
     return list(grid.centers[cell])
 
 
-def describe_cell(grid: Grid, cell: int) -> str:
+def describe_cell(grid: Cells, cell: int) -> str:
     """A cell's index and place, for messages."""
     return f"cell {cell} at {describe_place(cell_center(grid, cell))}"

@@ -3,14 +3,13 @@
 import inspect
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
 
 import numpy as np
 
 from ..checks import Array, as_floats, brief, warn_accuracy
+from ..interfaces import Function
 from ..resources import progress, require_memory
 
-Function = Callable[..., Any]
 Warn = Callable[[str], None]
 
 _PROBES = 48  # cells at which a function is also called on single numbers

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..checks import Array, as_floats, warn_accuracy
-from ..grids import Grid, RectangularGrid
+from ..interfaces import Cells, RectangularCells, is_rectangular
 
 _ROUNDING = 0.05  # of a cell's width: how far a printed coordinate may lie from the centre
 _AS_IT_IS = "pass its .to_numpy() to take it in the order in which it is stored"
@@ -55,7 +55,7 @@ def _coordinates(level: Any) -> Array | None:
     return None if np.array_equal(rows, np.arange(len(rows))) else numbers
 
 
-def _bins(label: _Label, grid: RectangularGrid, axis: int) -> Array | None:
+def _bins(label: _Label, grid: RectangularCells, axis: int) -> Array | None:
     """The bin of each entry along this axis, or None if they do not lie on its centres."""
     centers, x = grid.axes[axis], label.coordinates
     if x is None:
@@ -67,11 +67,11 @@ def _bins(label: _Label, grid: RectangularGrid, axis: int) -> Array | None:
     return bins if (np.abs(x - centers[bins]) <= _ROUNDING * np.diff(edges)[bins]).all() else None
 
 
-def _only_numbers_rows(label: _Label, index: Any, grid: Grid) -> bool:
+def _only_numbers_rows(label: _Label, index: Any, grid: Cells) -> bool:
     """Whether whole numbers that fit no axis are IDs, or what a selection left of row numbers."""
     if label.coordinates is None or index.dtype.kind not in "iu":
         return False
-    if isinstance(grid, RectangularGrid) and any(
+    if is_rectangular(grid) and any(
         _bins(label, grid, axis) is not None for axis in range(grid.ndim)
     ):
         return False
@@ -91,7 +91,7 @@ def _order_by_name(names: list[str], axis_names: Sequence[str]) -> tuple[int, ..
 
 
 def _on_lattice(
-    grid: RectangularGrid, values: Array, labels: list[_Label], name: str, by_name: Any
+    grid: RectangularCells, values: Array, labels: list[_Label], name: str, by_name: Any
 ) -> Array:
     bins = [[_bins(label, grid, axis) for axis in range(grid.ndim)] for label in labels]
     listed = ", ".join(label.name for label in labels).replace("None", "unnamed")
@@ -131,7 +131,7 @@ def _on_lattice(
     return placed(orders[0])
 
 
-def by_labels(grid: Grid, field: Any, name: str, axis_names: Sequence[str] = ()) -> Any:
+def by_labels(grid: Cells, field: Any, name: str, axis_names: Sequence[str] = ()) -> Any:
     """A labelled array as one value per cell, NaN where it has none. All else is left as it is."""
     indexes = _indexes(field)
     labels = [
@@ -148,7 +148,7 @@ def by_labels(grid: Grid, field: Any, name: str, axis_names: Sequence[str] = ())
     if not by_name and all(label.coordinates is None for label in labels):
         return field
     values = as_floats(field, f"the {name}")
-    if isinstance(grid, RectangularGrid):
+    if is_rectangular(grid):
         return _on_lattice(grid, values, labels, name, by_name)
     if any(label.coordinates is None for label in labels):
         return field

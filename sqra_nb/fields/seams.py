@@ -1,19 +1,20 @@
 """Whether a function joins up where a periodic axis wraps around."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from ..checks import Array, warn_accuracy
-from ..grids import Grid
+from ..interfaces import Cells, FieldLike, Function
 from .functions import values_at
 
 _PLACES = 16  # along the seam
 _NUDGE = 1e-9  # of the period, since a function may wrap its argument exactly at the seam
 
 
-def _both_sides(grid: Grid, function: Any, axis: int, ends: tuple[float, float]) -> Array | None:
+def _both_sides(
+    grid: Cells, function: Function, axis: int, ends: tuple[float, float]
+) -> Array | None:
     """The function at the same places on two planes across the axis, if it takes such points."""
     lower, upper = grid.bounds.T
     points = np.tile(np.random.default_rng(0).uniform(lower, upper, (_PLACES, grid.ndim)), (2, 1))
@@ -22,9 +23,13 @@ def _both_sides(grid: Grid, function: Any, axis: int, ends: tuple[float, float])
     return None if values is None else values.reshape(2, -1)
 
 
-def warn_of_seam(grid: Grid, field: Any, name: str, differ: Callable[[Array, Array], Any]) -> None:
+def warn_of_seam(
+    grid: Cells, field: FieldLike, name: str, differ: Callable[[Array, Array], Array]
+) -> None:
     """Warn if `field` is a function whose values at both ends of a periodic axis `differ`."""
-    for axis in np.flatnonzero(grid.periodic).tolist() if callable(field) else ():
+    if not callable(field):
+        return
+    for axis in np.flatnonzero(grid.periodic).tolist():
         lower, upper = grid.bounds[axis]
         nudge = _NUDGE * (upper - lower)
         inside = _both_sides(grid, field, axis, (lower + nudge, upper - nudge))

@@ -1,8 +1,5 @@
-"""Figures. Each function takes parameters and returns a figure; none touches pyplot's state.
+"""What results and panels draw with. It takes plain arrays, and knows no grid or model."""
 
-Given the `sheet` that it returned before, a function redraws into it, which is much faster.
-"""
-
-from .sheet import METHOD_COLORS
+from .style import METHOD_COLORS
 
 __all__ = ["METHOD_COLORS"]

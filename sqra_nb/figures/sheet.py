@@ -1,117 +1,132 @@
-"""A figure that can be redrawn cheaply, and the course's colours."""
+"""A figure that can be redrawn quickly enough to follow a slider."""
 
 import io
 from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullLocator
-from numpy.typing import ArrayLike
+from matplotlib.ticker import FixedLocator
 from PIL import Image
 
-# From the Okabe–Ito palette, which stays distinct under colour blindness.
-METHOD_COLORS = {
-    "exact": "#009E73",
-    "rectangular": "#000000",
-    "hexagonal": "#E69F00",
-    "neighbors": "#0072B2",
-    "minimization": "#D55E00",
-}
-GREY, SKY, PURPLE = "#888888", "#56B4E9", "#CC79A7"
-_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+from .cells import colorbar_of
+
+DPI = 90
+_WIDTH = 11  # inches: 990 pixels, which is the room of a notebook on a laptop
 
 
-def subscript(symbol: str, index: int) -> str:
-    """κ₁ and the like, without the cost of typesetting mathematics."""
-    return symbol + str(index).translate(_SUBSCRIPTS)
+def encode(figure: Figure, density: float = 1) -> bytes:
+    """Any figure as a PNG, with `density` pixels along each pixel of an ordinary screen."""
+    buffer = io.BytesIO()
+    canvas = FigureCanvasAgg(figure) if not isinstance(figure, Sheet) else figure.canvas
+    canvas.print_figure(buffer, format="png", dpi=DPI * density, bbox_inches=figure.bbox_inches)
+    return buffer.getvalue()
 
 
-def log_scale(ax: Axes, which: str) -> None:
-    """Logarithmic axes ("x", "y" or "xy") with plain labels and no minor ticks, which are slow."""
-    for name in which:
-        axis = ax.xaxis if name == "x" else ax.yaxis
-        if axis.get_scale() != "log":
-            ax.set(**{f"{name}scale": "log"})
-            axis.set_minor_locator(NullLocator())
-            axis.set_major_formatter(FuncFormatter(lambda v, _: f"{v:g}".replace("e-", "e−")))
+def _contents(ax: Axes) -> list[Artist]:
+    return [*ax.lines, *ax.collections, *ax.patches, *ax.images, *ax.texts]
+
+
+def _frame(ax: Axes) -> list[object]:
+    """All that decides how an axes looks when it is empty."""
+    state: list[object] = [ax.get_box_aspect(), None if ax.title.get_animated() else ax.get_title()]
+    for axis in (ax.xaxis, ax.yaxis):
+        state += [axis.get_scale(), *axis.get_view_interval(), axis.get_label_text()]
+        if isinstance(locator := axis.get_major_locator(), FixedLocator):
+            state += [*locator(), *axis.get_major_formatter().format_ticks(list(locator()))]
+    if bar := colorbar_of(ax):
+        state += [bar.cmap.name, bar.mappable.get_clim(), bar.ax.get_ylabel()]
+    return state
 
 
 class Sheet(Figure):
-    """A row of axes that keeps its ticks, labels and layout from one drawing to the next."""
+    """A row of axes, and perhaps a strip below it, for one drawing after another.
+
+    Layout, ticks and labels take most of a figure's time and seldom change. So the sheet keeps a
+    picture of its empty axes, and paints only their contents anew.
+    """
 
     def __init__(self) -> None:
-        super().__init__(figsize=(11, 3.3), dpi=90)
-        FigureCanvasAgg(self)
+        super().__init__(dpi=DPI)
+        self._agg = FigureCanvasAgg(self)
         self.caption = ""  # plain text for a panel to show under the picture
+        self.model: Any = None  # the model on show, if there is one
         self._key: Hashable = None
-        self._row: list[Axes] = []
+        self._areas: list[Axes] = []
+        self._titles: list[str] = []
+        self._frames: list[list[object]] = []  # of the axes in the backdrop
+        self._backdrop: Any = None
 
-    def row(self, widths: Sequence[float], key: Hashable = None) -> list[Axes]:
-        """Empty axes of these relative widths. A new `key` lays them out afresh."""
-        self.caption = ""
-        if self._key != (tuple(widths), key):
+    def arrange(
+        self, widths: Sequence[float], key: Hashable, height: float, strip: float
+    ) -> list[Axes]:
+        """The empty axes. They are laid out afresh if any argument is new."""
+        self.caption, self.model = "", None
+        if self._key != (layout := (tuple(widths), key, height, strip)):
             self.clear()
+            self.set_size_inches(_WIDTH, height + strip)
             self.set_layout_engine("constrained", w_pad=0.08)
-            self._key = (tuple(widths), key)
-            self._row = list(self.subplots(1, len(widths), width_ratios=widths, squeeze=False)[0])
-        for ax in self._row:
-            for artist in (*ax.lines, *ax.collections, *ax.patches, *ax.images, *ax.texts):
+            self._key, self._titles, self._frames = layout, [], []
+            # A part for each, or the strip's labels would take their room from the row too.
+            parts: Any = self.subfigures(2, height_ratios=(height, strip)) if strip else [self]
+            self._areas = [
+                *parts[0].subplots(1, len(widths), width_ratios=widths, squeeze=False)[0]
+            ]
+            self._areas += [part.subplots() for part in parts[1:]]
+        for ax in self._areas:
+            for artist in _contents(ax):
                 artist.remove()
             ax.containers.clear()
             ax.legend_ = None
             ax.set_prop_cycle(None)
-            ax.set_title("", fontsize=10, y=1)  # a fixed place saves measuring the ticks for it
-        return self._row
+            ax.title.set_text("")
+        return self._areas
+
+    def _moving(self) -> list[Artist]:
+        """What is painted over the backdrop, in order: all but the titles that never changed."""
+        for ax, before in zip(self._areas, self._titles, strict=False):
+            if ax.get_title() != before:
+                ax.title.set_animated(True)
+        self._titles = [ax.get_title() for ax in self._areas]
+        moving: list[Artist] = [ax.title for ax in self._areas if ax.title.get_animated()]
+        for ax in self._areas:
+            artists = [*_contents(ax), *ax.spines.values(), *filter(None, [ax.get_legend()])]
+            moving += sorted(artists, key=Artist.get_zorder)
+        return moving
 
     def png(self) -> bytes:
-        """Render, and keep this layout for the drawings that follow."""
-        canvas: Any = self.canvas
-        canvas.draw()
-        self.set_layout_engine("none")
+        """Render, and keep the layout and the backdrop for the drawings that follow."""
+        moving = self._moving()
+        if (frames := [_frame(ax) for ax in self._areas]) != self._frames:
+            for artist in moving:
+                artist.set_animated(True)  # which leaves it out of the backdrop
+            self._agg.draw()
+            self.set_layout_engine("none")
+            self._frames, self._backdrop = frames, self._agg.copy_from_bbox(self.bbox)
+        renderer = self._agg.get_renderer()
+        renderer.restore_region(self._backdrop)
+        for artist in moving:
+            artist.draw(renderer)
         buffer = io.BytesIO()
-        picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        picture = Image.fromarray(np.asarray(renderer.buffer_rgba())).convert("RGB")
         picture.save(buffer, "png", compress_level=1)
         return buffer.getvalue()
 
 
 def start(
-    sheet: Sheet | None, widths: Sequence[float], key: Hashable = None
+    sheet: Sheet | None,
+    widths: Sequence[float],
+    key: Hashable = None,
+    *,
+    height: float = 3.6,
+    strip: float = 0,
 ) -> tuple[Sheet, list[Axes]]:
-    """The sheet to draw on, and its emptied axes."""
+    """The sheet to draw on, and its emptied axes: a row of these relative widths, then the strip.
+
+    Heights are in inches. A new `key` starts from new axes, for a picture of another kind.
+    """
     sheet = Sheet() if sheet is None else sheet
-    return sheet, sheet.row(widths, key)
-
-
-def describe(ax: Axes, title: str, xlabel: str, ylabel: str, **settings: Any) -> None:
-    """Label an axes. The words may be a user's, so they are never typeset as mathematics."""
-    ax.set_title(title, fontsize=10, y=1, parse_math=False)
-    ax.set_xlabel(xlabel, parse_math=False)
-    ax.set_ylabel(ylabel, parse_math=False)
-    ax.set(**settings)
-
-
-def legend(ax: Axes, where: Any = "upper right") -> None:
-    """A small legend that stays in its place while a slider moves."""
-    ax.legend(loc=where, fontsize=8, framealpha=0.9)
-
-
-def mark(ax: Axes, x: ArrayLike, y: ArrayLike, color: str, **style: Any) -> None:
-    """Dots, or triangles on the edge for values beyond the y limits, which must be set."""
-    (low, high), (x, y) = ax.get_ylim(), np.broadcast_arrays(np.atleast_1d(x), y)
-    inside = (y >= low) & (y <= high)
-    ax.plot(x[inside], y[inside], "o", color=color, **style)
-    for beyond, edge, marker in ((y < low, low, "v"), (y > high, high, "^")):
-        if beyond.any():
-            ax.plot(x[beyond], np.full(beyond.sum(), edge), marker, color=color, clip_on=False)
-
-
-def user_axes(ax: Axes | None) -> Axes:
-    """For the `.plot` methods: the given axes, or new ones that pyplot will show."""
-    if ax is None:
-        from matplotlib import pyplot
-
-        ax = pyplot.subplots(layout="constrained")[1]
-    return ax
+    return sheet, sheet.arrange(widths, key, height, strip)

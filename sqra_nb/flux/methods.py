@@ -1,7 +1,6 @@
 """The five flux methods, all in the form Q_ij = (c_ij / w_i) · exp(−(u_j − u_i) / 2)."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -9,6 +8,9 @@ from scipy import sparse
 from ..checks import Array, as_floats, one_of, per_axis, positive_number
 from ..fields import by_labels, cell_values, describe_cell, warn_of_seam
 from ..grids import Faces, Grid, HexagonalGrid, RectangularGrid
+from ..grids.hexagonal import rows_of
+from ..grids.rectangular import axes_of
+from ..interfaces import DiffusionLike
 from ..resources import require_memory
 from .graph import face_matrix
 from .minimization import Minimization
@@ -39,13 +41,14 @@ class Network:
         return cls(coupling, weights)
 
 
-def parse_diffusion(grid: Grid, diffusion: Any) -> Diffusion:
+def parse_diffusion(grid: Grid, diffusion: DiffusionLike) -> Diffusion:
     """Tell a constant, one value per axis and one value per cell apart."""
     if not callable(diffusion) and not np.iterable(diffusion):
         return positive_number(diffusion, "diffusion")
     if not callable(diffusion) and not isinstance(diffusion, tuple):
         diffusion = as_floats(by_labels(grid, diffusion, "diffusion"), "diffusion")
-    if isinstance(diffusion, tuple) or np.shape(diffusion) == (grid.ndim,) != (grid.n_cells,):
+    shape = diffusion.shape if isinstance(diffusion, np.ndarray) else None
+    if isinstance(diffusion, tuple) or shape == (grid.ndim,) != (grid.n_cells,):
         given = per_axis(diffusion, grid.ndim, "diffusion")
         values = tuple(positive_number(value, "diffusion") for value in given)
         return values[0] if len(set(values)) == 1 else values
@@ -71,7 +74,7 @@ def _check_grid(grid: Grid, method: str, diffusion: Diffusion) -> None:
             f'method "hexagonal" needs a HexagonalGrid, but {this}; use "exact" or "neighbors"'
         )
     if method == "rectangular" and not (
-        isinstance(grid, RectangularGrid) and all(axis.is_even for axis in grid._axes)
+        isinstance(grid, RectangularGrid) and all(axis.is_even for axis in axes_of(grid))
     ):
         raise ValueError(
             f'method "rectangular" needs an evenly spaced RectangularGrid, but {this}'
@@ -86,9 +89,10 @@ def _check_grid(grid: Grid, method: str, diffusion: Diffusion) -> None:
 
 def _hexagonal(grid: HexagonalGrid) -> Array:
     """S/(hV) of a whole hexagon. Both values are 2/(3h²) unless the rows are stretched."""
-    first, second = (grid.faces.cells // grid._bins).T
-    across_rows = 1 / (2 * grid._row_spacing**2)
-    return np.where(first == second, 1 / grid._spacing**2 - across_rows / 2, across_rows)
+    bins, spacing, row_spacing = rows_of(grid)
+    first, second = (grid.faces.cells // bins).T
+    across_rows = 1 / (2 * row_spacing**2)
+    return np.where(first == second, 1 / spacing**2 - across_rows / 2, across_rows)
 
 
 def _unit_conductances(
@@ -133,7 +137,7 @@ def networks(
     elif isinstance(grid, RectangularGrid) and name in ("exact", "rectangular"):
         return [
             Network.from_faces(axis.faces, value / axis.gaps, axis.widths)
-            for axis, value in zip(grid._axes, per_axis(diffusion, grid.ndim, ""), strict=True)
+            for axis, value in zip(axes_of(grid), per_axis(diffusion, grid.ndim, ""), strict=True)
         ]
     else:
         on_faces = mean = float(np.mean(diffusion))

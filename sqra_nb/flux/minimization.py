@@ -9,6 +9,7 @@ from scipy import fft, optimize, sparse
 
 from ..checks import Array, one_of, positive_number
 from ..grids import Grid
+from ..grids.base import box_lengths
 from .graph import face_matrix
 
 _DEFAULT_LAG = 2.0  # Dτ/h̄², which is τ = 4h̄²/σ²
@@ -59,7 +60,9 @@ class FluxFit:
         starts = grid.centers[self._sources[self._pairs.row]] - grid.bounds[:, 0]
         ends = grid.centers[self._pairs.col] - grid.bounds[:, 0]
         density = np.ones(len(starts))
-        for x, y, length, wraps in zip(starts.T, ends.T, grid._lengths, grid.periodic, strict=True):
+        for x, y, length, wraps in zip(
+            starts.T, ends.T, box_lengths(grid), grid.periodic, strict=True
+        ):
             nearest = (y - x + length / 2) % length - length / 2 if wraps else y - x
             offsets = nearest[None]
             if self.kernel == "box":

@@ -2,12 +2,15 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import Array, as_floats, brief, per_axis
+from ..fields import by_labels, cell_values
+from ..interfaces import Tiles
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -97,6 +100,14 @@ class Grid(ABC):
     def _locate(self, points: Array) -> Array:
         """Cell indices of points that lie in the box."""
 
+    @abstractmethod
+    def _tile(self) -> Tiles:
+        """The shapes of the cells, in one or two dimensions."""
+
+    @cached_property
+    def _tiles(self) -> Tiles:
+        return self._tile()
+
     def locate(self, points: ArrayLike) -> Array:
         """The index of the cell that holds each of `points`, an (n, ndim) array."""
         return self._locate(self._into_box(points))
@@ -105,9 +116,23 @@ class Grid(ABC):
         self, ax: "Axes | None" = None, values: ArrayLike | None = None, label: str = ""
     ) -> "Axes":
         """Draw the cells of a 1-D or 2-D grid, with one of `values` for each if given."""
-        from ..figures.cells import plot_grid
+        from ..figures.cells import plot_cells
 
-        return plot_grid(self, ax, values, label)
+        if self.ndim > 2 or self.n_cells > (200_000 if values is None else 4_000_000):
+            raise ValueError(
+                f"{self!r} is too much to draw; plot a 1-D or 2-D slice with fewer cells"
+            )
+        return plot_cells(self._tiles, ax, None if values is None else self._flat(values), label)
+
+    def _flat(self, values: ArrayLike) -> Array:
+        array = as_floats(by_labels(self, values, "values"), "values").squeeze()
+        flat = cell_values(self, array, "values") if array.ndim > 1 else array.ravel()
+        if len(flat) != self.n_cells or not np.isfinite(flat).any():
+            raise ValueError(
+                f"got {len(flat)} values for {self.n_cells} cells, or none that is finite; give "
+                "one per cell of the grid, with model.on_grid(values) if cells are excluded"
+            )
+        return flat
 
     def _into_box(self, points: ArrayLike) -> Array:
         """Points as (n, ndim), wrapped on periodic axes and checked against the walls."""
@@ -135,3 +160,21 @@ class Grid(ABC):
         kinds = ["periodic" if flag else "walls" for flag in self.periodic]
         boundary = kinds[0] if len(set(kinds)) == 1 else " × ".join(kinds)
         return f"{type(self).__name__}({self.ndim}-D, {self.n_cells:,} cells, {boundary})"
+
+
+# For the rest of the library. As methods, these would be names that users rely on.
+
+
+def box_lengths(grid: Grid) -> Array:
+    """The length of the box along each axis."""
+    return grid._lengths
+
+
+def into_box(grid: Grid, points: ArrayLike) -> Array:
+    """Points as (n, ndim), wrapped on periodic axes and checked against the walls."""
+    return grid._into_box(points)
+
+
+def tiles_of(grid: Grid) -> Tiles:
+    """The shapes that draw a 1-D or 2-D grid."""
+    return grid._tiles

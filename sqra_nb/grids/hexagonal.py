@@ -48,3 +48,8 @@ class HexagonalGrid(VoronoiGrid):
         y = box[1].mean() + (row - (rows - 1) / 2) * row_spacing
         super().__init__(np.column_stack([x, y]), box, wraps)
         self._bins, self._spacing, self._row_spacing = bins, spacing, row_spacing
+
+
+def rows_of(grid: HexagonalGrid) -> tuple[int, float, float]:
+    """The hexagons in a row, their distance along it, and the distance between rows."""
+    return grid._bins, grid._spacing, grid._row_spacing

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import EPS, Array, as_floats, generator, per_axis, warn_accuracy, whole_number
+from ..interfaces import Tiles
 from ..resources import require_memory
 from .base import Faces, Grid, parse_bounds, read_only
 
@@ -51,6 +52,15 @@ class Axis:
         first = np.arange(len(self.gaps))
         cells = np.column_stack([first, (first + 1) % len(self.centers)])
         return Faces(cells, np.ones(len(first)), self.gaps)
+
+    @property
+    def tiles(self) -> tuple[Array, Array]:
+        """Edges, and the bin between each two. A periodic axis repeats a bin past either end."""
+        bins = np.arange(len(self.centers))
+        if len(self.gaps) < len(bins):
+            return self.edges, bins
+        edges = np.r_[self.edges[0] - self.widths[-1], self.edges, self.edges[-1] + self.widths[0]]
+        return edges, np.r_[bins[-1], bins, 0]
 
     @property
     def is_even(self) -> bool:
@@ -203,6 +213,11 @@ class RectangularGrid(Grid):
     def _require(self, bytes_per_cell: int, what: str) -> None:
         require_memory(bytes_per_cell * self.n_cells, f"listing the {what} of {self!r}")
 
+    def _tile(self) -> Tiles:
+        edges, bins = zip(*(axis.tiles for axis in self._axes), strict=True)
+        cells = np.arange(self.n_cells).reshape(self.shape)[np.ix_(*bins)]
+        return Tiles(self.bounds, self.centers, cells, edges)
+
     def _locate(self, points: Array) -> Array:
         if self.n_cells > np.iinfo(np.intp).max:
             raise ValueError(f"the cells of {self!r} are too many to number; use fewer bins")
@@ -211,3 +226,8 @@ class RectangularGrid(Grid):
             index = np.searchsorted(axis.edges, x, side="right") - 1
             bins.append(index % len(axis.centers) if wraps else index)
         return np.asarray(np.ravel_multi_index(bins, self.shape, mode="clip"))
+
+
+def axes_of(grid: RectangularGrid) -> Sequence[Axis]:
+    """The bins of each axis, for the rest of the library."""
+    return grid._axes

@@ -18,10 +18,12 @@ from ..checks import (
     positive_number,
     whole_number,
 )
+from ..interfaces import Tiles
 from ..resources import require_memory
-from .base import Faces, Grid, parse_bounds, parse_periodic, read_only
+from .base import Faces, Grid, box_lengths, parse_bounds, parse_periodic, read_only
 from .clouds import overreach, widest_gap, with_fence
 from .polytope import Sites
+from .rectangular import Axis
 from .tessellation import cell_outlines, tessellate
 
 # The work per cell grows about tenfold with each dimension; these take some minutes at most.
@@ -120,10 +122,21 @@ class VoronoiGrid(Grid):
     def _fenced(self) -> Sites:
         return self._sites if self.radius is None else with_fence(self._sites)
 
-    @cached_property
-    def _outlines(self) -> list[Array]:
-        """The corners of each 2-D cell in order, for drawing."""
-        return [corners + self.bounds[:, 0] for corners in cell_outlines(self._fenced)]
+    def _tile(self) -> Tiles:
+        if self.ndim == 1:
+            order = np.argsort(self._points[:, 0])
+            lower, upper = self.bounds[0]
+            edges, bins = Axis.around(self._points[order, 0], lower, upper, self.periodic[0]).tiles
+            return Tiles(self.bounds, self._points, order[bins], (edges,))
+        outlines = cell_outlines(self._fenced)
+        starts = np.cumsum([0, *map(len, outlines[:-1])])
+        low, high = (f.reduceat(np.vstack(outlines), starts) for f in (np.minimum, np.maximum))
+        polygons, cells = [], []
+        for shift in self._sites.shifts:  # to each periodic copy
+            seen = np.flatnonzero(((high + shift > 0) & (low + shift < self._lengths)).all(axis=1))
+            polygons += [outlines[cell] + shift + self.bounds[:, 0] for cell in seen]
+            cells.append(seen)
+        return Tiles(self.bounds, self._points, np.concatenate(cells), polygons=tuple(polygons))
 
     def _locate(self, points: Array) -> Array:
         return self._sites.tree.query(points - self.bounds[:, 0])[1] % self.n_cells
@@ -194,7 +207,7 @@ def doubt_about_reach(grid: VoronoiGrid, cells: Array, stationary: Array) -> str
             f"{percent(misplaced)} of the probability lies in the far parts of outer cells, which "
             f"keep their centre's energy all the way, so the rates depend on the box; {remedy}"
         )
-    if is_loose and grid.volumes.sum() < 0.9 * grid._lengths.prod():  # else the radius is idle
+    if is_loose and grid.volumes.sum() < 0.9 * box_lengths(grid).prod():  # else the radius is idle
         return (
             f"cells of radius {grid.radius:g} reach far into the space beside the points, whose "
             f"widest gap is {gap:.2g}, and that can widen a pass; {remedy}"

@@ -1,7 +1,15 @@
 """Kinetics straight from the sparse rate matrix."""
 
 from .passage import committor, first_passage_times, reactive_flux
+from .paths import sample_paths
 from .pcca import metastable_sets
 from .propagation import propagate
 
-__all__ = ["committor", "first_passage_times", "metastable_sets", "propagate", "reactive_flux"]
+__all__ = [
+    "committor",
+    "first_passage_times",
+    "metastable_sets",
+    "propagate",
+    "reactive_flux",
+    "sample_paths",
+]

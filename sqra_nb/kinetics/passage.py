@@ -1,30 +1,35 @@
 """Committors, first-passage times and transition path theory."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
-from ..accuracy import GridError, Process, Region, grid_error
+from ..accuracy import Process, Region
 from ..checks import Array, warn_accuracy
-from ..model import Model
+from ..interfaces import RegionLike
+from ..model import Internals, Model
 from ..resources import require_memory
+from ..scene import Scene
 from ..solvers import TRUSTED
 from ..solvers.chain import row_indices
 from ..solvers.elimination import KilledChain, elimination_bytes
 from ..solvers.factorisation import underflow_error
 from .regions import disjoint_masks, region_mask
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 
 def killed_chain(model: Model, inside: Array, what: str, shift: float = 0.0) -> KilledChain:
     """A solver for `what`, checked against the limits on size and accuracy."""
     require_memory(
-        elimination_bytes(model._chain),
+        elimination_bytes(Internals(model).chain),
         f"{what} on {model.n_cells:,} cells",
         "use fewer bins, or leave out cells with max_energy",
     )
-    solver = KilledChain(model._chain, inside, shift)
+    solver = KilledChain(Internals(model).chain, inside, shift)
     if solver.rounding > TRUSTED:
         warn_accuracy(
             f"{what} may have a relative error of {solver.rounding:.1g}: the landscape has more "
@@ -33,12 +38,7 @@ def killed_chain(model: Model, inside: Array, what: str, shift: float = 0.0) -> 
     return solver
 
 
-def _grid_error(model: Model, process: Process) -> GridError | None:
-    lattices = model._domain.lattices([model._chain])
-    return grid_error(lattices[0], process) if lattices and process.energy > 0 else None
-
-
-def _region(mask: Array, given: Any) -> Region:
+def _region(mask: Array, given: RegionLike) -> Region:
     return Region(mask, given if callable(given) else None)
 
 
@@ -49,14 +49,14 @@ def _milestones(model: Model, source: Array, target: Array) -> tuple[Array, Arra
     """
     between, ends = ~(source | target), np.column_stack([source, target]).astype(float)
     solver = killed_chain(model, between, "the committor")
-    model._check_routes(source, target)
-    inside, differences = solver.milestones((model._chain.rates @ ends)[between])
+    Internals(model).check_routes(source, target)
+    inside, differences = solver.milestones((Internals(model).chain.rates @ ends)[between])
     first = np.zeros((model.n_cells, len(differences)))
     first[:, -2:], first[between] = ends, inside
     return np.clip(first @ differences, -1, 1), first.argmax(axis=1)
 
 
-def committor(model: Model, source: Any, target: Any) -> Array:
+def committor(model: Model, source: RegionLike, target: RegionLike) -> Array:
     """The probability, from each cell, of reaching `target` before `source`.
 
     A region is a boolean mask over the cells, or a predicate such as `lambda x, y: x < 0`.
@@ -64,21 +64,21 @@ def committor(model: Model, source: Any, target: Any) -> Array:
     return _milestones(model, *disjoint_masks(model, source, target))[0][:, -2].copy()
 
 
-def first_passage_times(model: Model, target: Any) -> Array:
+def first_passage_times(model: Model, target: RegionLike) -> Array:
     """The mean time, from each cell, until `target` is first reached: Q t = −1 outside it.
 
     Warns with `AccuracyWarning` if the grid's error in the longer times may reach 10 %.
     """
     outside = ~region_mask(model, target, "target")
     solver, times = killed_chain(model, outside, "the passage time"), np.zeros(model.n_cells)
-    model._check_routes(~outside)
+    Internals(model).check_routes(~outside)
     with np.errstate(over="ignore", invalid="ignore"):
         times[outside] = solver.solve(np.ones(outside.sum()))
     if not np.isfinite(times).all():
         raise underflow_error()
     if outside.any():
         escape = Process.of_escape(times, model.stationary, _region(~outside, target))
-        model._check_grid_error("the longer passage times", _grid_error(model, escape))
+        Internals(model).check_grid_error("the longer passage times", escape)
     return times
 
 
@@ -91,12 +91,21 @@ class ReactiveFlux:
     net_flux: sparse.csr_array  # [i, j]: the net reactive flow from cell i to cell j
     committor: Array
     grid_error: float  # an estimate of |rate − its continuum value|; NaN unless rectangular
+    _scene: Scene
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the net flux as arrows over the landscape, from A to B."""
+        from ..figures.surfaces import plot_flux
+
+        scene = self._scene
+        ends = [scene.bottom(self.committor == end) for end in (0, 1)]
+        return plot_flux(scene.terrain, ax, scene.current(self.net_flux), ends, self.rate)
 
     def __repr__(self) -> str:
         return f"ReactiveFlux(total_flux={self.total_flux:.6g}, rate={self.rate:.6g})"
 
 
-def reactive_flux(model: Model, source: Any, target: Any) -> ReactiveFlux:
+def reactive_flux(model: Model, source: RegionLike, target: RegionLike) -> ReactiveFlux:
     """Transition path theory between two regions, given as for `committor`.
 
     Warns with `AccuracyWarning` if the grid's error in the rate may reach 10 %.
@@ -104,7 +113,7 @@ def reactive_flux(model: Model, source: Any, target: Any) -> ReactiveFlux:
     in_source, in_target = disjoint_masks(model, source, target)
     relative, nearest = _milestones(model, in_source, in_target)
     forward, backward = relative[:, -2].copy(), -relative[:, -1]
-    rates, stationary = model._chain.rates, model.stationary
+    rates, stationary = Internals(model).chain.rates, model.stationary
     total = float(stationary[in_source] @ (rates @ forward)[in_source])
     if total < 1e-300:
         raise ValueError(
@@ -118,6 +127,7 @@ def reactive_flux(model: Model, source: Any, target: Any) -> ReactiveFlux:
     net_flux.eliminate_zeros()
     rate = total / float(stationary @ backward)
     regions = [_region(in_source, source), _region(in_target, target)]
-    error = _grid_error(model, Process.of_flux(total, backward, stationary, regions))
-    model._check_grid_error("the reactive flux", error)
-    return ReactiveFlux(total, rate, net_flux, forward, rate * error.relative if error else np.nan)
+    process = Process.of_flux(total, backward, stationary, regions)
+    error = Internals(model).check_grid_error("the reactive flux", process)
+    absolute = rate * error.relative if error else np.nan
+    return ReactiveFlux(total, rate, net_flux, forward, absolute, Internals(model).scene)

@@ -1,18 +1,24 @@
 """Metastable sets by PCCA+: memberships χ = X·A from the slow right eigenvectors X."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import optimize
 from scipy.special import logsumexp
 
 from ..checks import EPS, Array, warn_accuracy, whole_number
-from ..model import Model
+from ..model import Internals, Model
+from ..scene import Scene
 from ..spectrum import Spectrum
 from .passage import killed_chain
 from .regions import check_model
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _MAX_SETS = 20
+_CORE = 0.9  # of the largest membership: the cells that clearly belong to a set
 _FURTHER = 4  # sets beyond those asked for, among which a better number is sought
 _PLAINLY_NEGATIVE = 0.1  # of a set's rate out; overlapping sets give a few percent by right
 
@@ -24,6 +30,16 @@ class MetastableSets:
     memberships: Array  # (cells, sets); each row is non-negative and sums to 1
     rate_matrix: Array  # (sets, sets), with Q χ = χ Q_c: it has the model's slow eigenvalues
     stationary: Array  # the probability of each set
+    _scene: Scene
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the sets as A, B, …, with the main rates between them."""
+        from ..figures.surfaces import plot_sets
+
+        scene, columns = self._scene, self.memberships.T
+        shares = np.array([scene.mean(column) for column in columns])
+        cores = np.array([scene.bottom(column >= _CORE * column.max()) for column in columns])
+        return plot_sets(scene.terrain, ax, shares, cores, self.stationary, self.rate_matrix)
 
     def __repr__(self) -> str:
         return f"MetastableSets(probabilities {', '.join(f'{p:.3g}' for p in self.stationary)})"
@@ -72,10 +88,10 @@ def _by_committors(model: Model, owner: Array, n_sets: int) -> tuple[Array, Arra
     These are sums of positive terms, so a slow rate or a rare set is not lost in the rounding of
     the others. They equal PCCA+ up to the ratio of the eigenvalues on either side of the gap.
     """
-    logs = model._chain.log_stationary
+    logs = Internals(model).chain.log_stationary
     cores = np.array([np.where(owner == s, logs, -np.inf).argmax() for s in range(n_sets)])
     between = ~np.isin(np.arange(model.n_cells), cores)
-    solver, rates = killed_chain(model, between, "the coarse rates"), model._chain.rates
+    solver, rates = killed_chain(model, between, "the coarse rates"), Internals(model).chain.rates
     committors = np.zeros((model.n_cells, n_sets))
     committors[cores, np.arange(n_sets)] = 1
     for column in committors.T:
@@ -108,7 +124,8 @@ def _decompose(model: Model, spectrum: Spectrum, n_sets: int) -> tuple[Metastabl
     memberships = np.clip(memberships, 0, 1)
     memberships /= memberships.sum(axis=1, keepdims=True)
     order = np.argsort(-np.round(np.log(np.maximum(stationary, 1e-300)), 8), kind="stable")
-    sets = MetastableSets(memberships[:, order], rates[np.ix_(order, order)], stationary[order])
+    rates, scene = rates[np.ix_(order, order)], Internals(model).scene
+    sets = MetastableSets(memberships[:, order], rates, stationary[order], scene)
     return sets, min(rounding, overlap)
 
 
@@ -127,7 +144,9 @@ def _flaws(sets: MetastableSets, eigenvalues: Array) -> list[str]:
 
 def _better_number(model: Model, n_sets: int) -> str:
     """Advice: among the numbers without a flaw, the one with the widest gap after it."""
-    spectrum = Spectrum(model._solve(min(n_sets + _FURTHER, _MAX_SETS, model.n_cells - 1) + 1))
+    spectrum = Spectrum(
+        Internals(model).solve(min(n_sets + _FURTHER, _MAX_SETS, model.n_cells - 1) + 1)
+    )
     eigenvalues = spectrum.eigenvalues
     gaps = eigenvalues[2:] / eigenvalues[1:-1]  # after 2, 3, … sets
     for count in (np.argsort(-gaps) + 2).tolist():

@@ -6,7 +6,6 @@ stiff Q is. A short Chebyshev series in R therefore spans any time, with one eli
 
 import math
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +13,8 @@ from scipy import fft
 
 from ..checks import Array, as_floats, brief
 from ..fields import on_cells
-from ..model import Model
+from ..interfaces import FieldLike
+from ..model import Internals, Model
 from ..resources import progress, require_memory
 from ..solvers.elimination import KilledChain
 from .passage import killed_chain
@@ -56,7 +56,7 @@ class _Propagator:
         step = time
         while time > 0:
             step = min(step, time)
-            if step * self._model._chain.exit_rates.max() < 1e-17:
+            if step * Internals(self._model).chain.exit_rates.max() < 1e-17:
                 return state
             if (result := self._try(state, step)) is None:
                 step /= 4
@@ -65,24 +65,34 @@ class _Propagator:
         return state
 
 
-def propagate(model: Model, initial: Any, times: ArrayLike) -> Array:
+def distribution(model: Model, given: FieldLike, name: str) -> Array:
+    """Probabilities per cell, from weights, a mask or a density function."""
+    state = on_cells(model.grid, model.cells, given, name, masked=0)
+    if callable(given):
+        state = state * model.grid.volumes[model.cells]
+    if not ((state >= 0).all() and 0 < state.sum() < np.inf):
+        raise ValueError(
+            f"{name} must be finite and non-negative, with some weight on an included cell"
+        )
+    return state / state.sum()
+
+
+def parse_times(times: ArrayLike) -> Array:
+    """One time, or a flat array of them in any order."""
+    moments = as_floats(times, "times")
+    if moments.ndim > 1 or not ((moments >= 0) & (moments < 1e300)).all():
+        raise ValueError(f"times must be a finite time ≥ 0 or a list of such, not {brief(times)}")
+    return moments
+
+
+def propagate(model: Model, initial: FieldLike, times: ArrayLike) -> Array:
     """The probability per cell at each of `times`: (n_times, n_cells), or flat for a single time.
 
     `initial` holds a probability (or any non-negative weight, or a mask) per cell, or is a density
     as a function of the coordinates. It is normalised to 1.
     """
     check_model(model)
-    state = on_cells(model.grid, model.cells, initial, "initial", masked=0)
-    if callable(initial):
-        state = state * model.grid.volumes[model.cells]
-    if not ((state >= 0).all() and 0 < state.sum() < np.inf):
-        raise ValueError(
-            "initial must be finite and non-negative, with some weight on an included cell"
-        )
-    state = state / state.sum()
-    moments = as_floats(times, "times")
-    if moments.ndim > 1 or not ((moments >= 0) & (moments < 1e300)).all():
-        raise ValueError(f"times must be a finite time ≥ 0 or a list of such, not {brief(times)}")
+    state, moments = distribution(model, initial, "initial"), parse_times(times)
     require_memory(8 * moments.size * model.n_cells, "the propagated states", "use fewer times")
     result = np.empty((moments.size, model.n_cells))
     propagator, now = _Propagator(model), 0.0

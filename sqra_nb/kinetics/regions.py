@@ -1,11 +1,10 @@
 """Regions of a model, as users give them."""
 
-from typing import Any
-
 import numpy as np
 
 from ..checks import Array, as_floats, brief
 from ..fields import on_cells
+from ..interfaces import RegionLike
 from ..model import Model
 
 
@@ -18,7 +17,7 @@ def check_model(model: object) -> None:
         )
 
 
-def region_mask(model: Model, region: Any, name: str) -> Array:
+def region_mask(model: Model, region: RegionLike, name: str) -> Array:
     """A non-empty mask over the model's cells, from a mask or a predicate of the coordinates."""
     check_model(model)
     given = np.zeros(1) if callable(region) else as_floats(region, name)
@@ -37,7 +36,7 @@ def region_mask(model: Model, region: Any, name: str) -> Array:
     return mask
 
 
-def disjoint_masks(model: Model, source: Any, target: Any) -> tuple[Array, Array]:
+def disjoint_masks(model: Model, source: RegionLike, target: RegionLike) -> tuple[Array, Array]:
     """Masks of two regions that share no cell."""
     masks = region_mask(model, source, "source"), region_mask(model, target, "target")
     if shared := np.count_nonzero(masks[0] & masks[1]):

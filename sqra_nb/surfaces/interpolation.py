@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from ..checks import Array
 from ..grids import RectangularGrid
-from ..grids.rectangular import Axis
+from ..grids.rectangular import Axis, axes_of
 
 # A spline has 1/6. With 11/60 each cubic has the mean of the quintic through six points.
 _SHARPENING = 11 / 60
@@ -138,7 +138,7 @@ def _floor(grid: RectangularGrid, table: Array, factor: int) -> Array:
     """
     modes = ["wrap" if wraps else "nearest" for wraps in grid.periodic]
     lowered = heights = np.where(np.isnan(table), np.inf, table)
-    for number, axis in enumerate(grid._axes):
+    for number, axis in enumerate(axes_of(grid)):
         lines = _refine_lines(np.moveaxis(table, number, -1), axis, factor)
         lowest = np.moveaxis(lines.reshape(*lines.shape[:-1], -1, factor).min(axis=-1), -1, number)
         around = ndimage.minimum_filter1d(heights, 3, number, mode=modes[number])
@@ -155,11 +155,11 @@ def refine(grid: RectangularGrid, values: Array, factor: int) -> tuple[Rectangul
     """The grid with each bin split into `factor`, and the values on it; +inf stays +inf."""
     table = np.where(values < np.inf, values, np.nan).reshape(grid.shape)
     floor, centers = _floor(grid, table, factor), []
-    for number, axis in enumerate(grid._axes):
+    for number, axis in enumerate(axes_of(grid)):
         table = np.moveaxis(_refine_lines(np.moveaxis(table, number, -1), axis, factor), -1, number)
         centers.append(_fine_centers(axis, factor).ravel())
     # A periodic axis may have edges past its bounds, if its centres lie to one side.
-    edges = [axis.edges[[0, -1]] for axis in grid._axes]
+    edges = [axis.edges[[0, -1]] for axis in axes_of(grid)]
     bounds = np.where(np.array(grid.periodic)[:, None], edges, grid.bounds)
     fine = RectangularGrid.from_centers(centers, grid.periodic, bounds=bounds)
     table = np.maximum(table, split_cells(floor, factor))

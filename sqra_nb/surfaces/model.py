@@ -1,6 +1,5 @@
 """The model of a sampled surface, where a rare well may be nothing but poor sampling."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -21,8 +20,10 @@ class SurfaceModel(Model):
 
     _table = "surface"
 
-    def __init__(self, grid: Grid, energies: Array, names: Sequence[str], **options: Any) -> None:
-        self._names = names
+    def __init__(
+        self, grid: Grid, energies: Array, names: tuple[str, ...], unit: str | None, **options: Any
+    ) -> None:
+        self._names, self._unit = names, unit
         super().__init__(grid, energies, **options)
 
     def _check_slowest(self, solution: Solution) -> None:

@@ -1,7 +1,7 @@
 """Energies on a grid, with their unit."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,12 +9,17 @@ from numpy.typing import ArrayLike
 from ..checks import Array, brief, per_axis, whole_number
 from ..fields import cell_values
 from ..grids import RectangularGrid
+from ..interfaces import DiffusionLike
 from ..model import Model
 from ..resources import require_memory
+from ..scene import Scene
 from .interpolation import refine, split_cells
 from .model import SurfaceModel
 from .samples import histogram_energies
 from .units import parse_unit, thermal_energy
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _BYTES_PER_FINE_CELL = 160  # the arrays of the interpolation's last axis
 
@@ -77,7 +82,7 @@ class Surface:
     def model(
         self,
         temperature: float = 300,
-        diffusion: Any = 1.0,
+        diffusion: DiffusionLike = 1.0,
         max_energy: float | None = None,
         largest_component: bool = False,
     ) -> Model:
@@ -91,6 +96,7 @@ class Surface:
             self.grid,
             self.energies,
             self.names,
+            self.unit,
             kT=thermal_energy(self.unit, temperature),
             diffusion=diffusion,
             max_energy=max_energy,
@@ -120,6 +126,16 @@ class Surface:
         if errors is not None:
             errors = split_cells(errors.reshape(self.grid.shape), factor)
         return Surface(grid, energies, self.unit, self.names, errors)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the energies above their minimum; past two axes, the lowest along the others."""
+        from ..figures.surfaces import plot_terrain
+
+        sampled = np.flatnonzero(np.isfinite(self.energies))
+        if not len(sampled):
+            raise ValueError("the surface has no sampled cell to draw; give it finite energies")
+        scene = Scene(self.grid, sampled, self.energies[sampled], None, self.names, self.unit)
+        return plot_terrain(scene.terrain, ax)
 
     def __call__(self, *coordinates: ArrayLike) -> Array:
         """Linear interpolation: +inf next to an unsampled point, and NaN beyond the walls.

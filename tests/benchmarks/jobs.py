@@ -120,6 +120,7 @@ def barrier(bins, quantity, factorise=False):
 def grid_check(job, arguments, repeats):
     """The time that another job spends on estimating the grid's error, and the rest of its time."""
     from sqra_nb.kinetics import passage
+    from sqra_nb.model import Internals
     from sqra_nb.solution import Solution
 
     spent = []
@@ -134,7 +135,7 @@ def grid_check(job, arguments, repeats):
         return call
 
     Solution.grid_error = clocked(Solution.grid_error)
-    passage._grid_error = clocked(passage._grid_error)
+    Internals.check_grid_error = clocked(Internals.check_grid_error)
     passage.Process.of_flux = clocked(passage.Process.of_flux)
     start = time.perf_counter()
     for _ in range(repeats):
@@ -179,8 +180,9 @@ def scipy_voronoi(ndim, count):
 
 def slider(reuse):
     """The median over 20 values of σ that the tour has not seen before."""
-    from sqra_nb import widgets
     from sqra_nb.figures.tour import tour
+
+    from sqra_nb import widgets
 
     panel, times, pictures = widgets.tour(), [], set()
     settings = {name: control.value for name, control in panel.controls.items()}

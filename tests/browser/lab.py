@@ -10,6 +10,7 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
+import pytest
 from playwright.sync_api import expect, sync_playwright
 
 BROWSER = (
@@ -17,7 +18,11 @@ BROWSER = (
     or shutil.which("chromium")
     or shutil.which("chromium-browser")
 )
-PATIENCE = 240_000  # ms
+needs_browser = pytest.mark.skipif(
+    not BROWSER and not os.environ.get("SQRA_NB_REQUIRE_BROWSER"),
+    reason="no chromium on PATH; install it, or name a browser in SQRA_NB_BROWSER",
+)
+PATIENCE = 70_000  # ms
 # Draw every cell at once, and keep JupyterLab from asking the network for news.
 SETTINGS = {
     "notebook-extension/tracker": {"windowingMode": "none"},
@@ -30,14 +35,17 @@ def server(folder, command=None):
     """Yield the address and token of a JupyterLab that keeps all its files under `folder`."""
     for name, values in SETTINGS.items():
         path = folder / "settings" / "@jupyterlab" / f"{name}.jupyterlab-settings"
-        path.parent.mkdir(parents=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(json.dumps(values))
     places = {
         "JUPYTER_RUNTIME_DIR": "runtime",
+        "JUPYTER_DATA_DIR": "data",  # which notebooks are trusted
         "JUPYTER_CONFIG_DIR": "config",
         "JUPYTERLAB_SETTINGS_DIR": "settings",
         "JUPYTERLAB_WORKSPACES_DIR": "workspaces",
     }
+    for stale in folder.glob("runtime/jpserver-*"):
+        stale.unlink()
     environment = os.environ | {key: str(folder / name) for key, name in places.items()}
     environment.pop("TQDM_DISABLE", None)
     command = command or [
@@ -76,27 +84,62 @@ def chromium():
         browser.close()
 
 
+PICTURE = "img.widget-image"
+# Keeps a digest of every picture that the panel shows from now on.
+_RECORD = """img => {
+    img.frames = [];
+    img.onload = async () => {
+        const bytes = await (await fetch(img.src)).arrayBuffer();
+        img.frames.push(new Uint32Array(await crypto.subtle.digest("SHA-1", bytes)).join());
+    };
+    return img.onload();
+}"""
+
+
 def run_all(page):
-    """Run the open notebook, and return it once the last cell is done."""
+    """Start the open notebook as it tells its reader to, and return it once it has run."""
     notebook = page.locator(".jp-NotebookPanel:visible")
     expect(page.locator("#jp-main-statusbar")).to_contain_text("Idle", timeout=PATIENCE)
-    page.get_by_role("menuitem", name="Run", exact=True).click()
-    page.locator('.lm-Menu [data-command="runmenu:run-all"]').click()
-    expect(notebook.locator("img.widget-image").first).to_be_attached(timeout=PATIENCE)
+    page.get_by_role("menuitem", name="Kernel", exact=True).click()
+    page.locator(".lm-Menu").get_by_text("Restart Kernel and Run All Cells").click()
+    page.locator(".jp-Dialog .jp-mod-accept").click()
+    expect(notebook.locator(PICTURE).first).to_be_attached(timeout=PATIENCE)
     expect(notebook.locator(".jp-InputPrompt", has_text="*")).to_have_count(0, timeout=PATIENCE)
     return notebook
 
 
+def record(panel):
+    """Start to count the different pictures of a panel; the one on show is the first."""
+    panel.scroll_into_view_if_needed()
+    expect(panel.locator(PICTURE)).to_be_visible()
+    panel.locator(PICTURE).evaluate(_RECORD)
+
+
+def wait_for_pictures(panel, count):
+    picture = panel.locator(PICTURE)
+    enough = "([img, count]) => new Set(img.frames).size >= count"
+    panel.page.wait_for_function(enough, arg=[picture.element_handle(), count], timeout=PATIENCE)
+    expect(picture).to_be_visible()
+
+
 def changes_picture(panel, action):
     """Do `action`, and wait for the panel to show another picture."""
-    picture = panel.locator("img.widget-image")
-    expect(picture).to_have_js_property("naturalWidth", 990)
-    content = "async img => new Uint8Array(await (await fetch(img.src)).arrayBuffer()).join()"
-    source, before = picture.get_attribute("src"), picture.evaluate(content)
+    record(panel)
     action()
-    expect(picture).not_to_have_attribute("src", source, timeout=PATIENCE)
-    expect(picture).to_be_visible()
-    return picture.evaluate(content) != before
+    wait_for_pictures(panel, 2)
+
+
+def grab(handle):
+    """Press the mouse on a slider's handle. Returns a function that drags it to a share of the way."""
+    handle.hover()
+    track = handle.locator("xpath=ancestor::*[contains(@class, 'noUi-base')]").bounding_box()
+    handle.page.mouse.down()
+
+    def drag(share, steps=1):
+        x, y = track["x"] + share * track["width"], track["y"] + track["height"] / 2
+        handle.page.mouse.move(x, y, steps=steps)
+
+    return drag
 
 
 def nudge(handle):

@@ -1,17 +1,17 @@
-import os
+import re
 from functools import partial
 
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+import sqra_nb as sq
 from sqra_nb.cli import course_notebooks
+from sqra_nb.course.laplacian import draw_cell_faces
 from tests.browser import lab
+from tests.support import CIRCLE
 
-pytestmark = pytest.mark.skipif(
-    not lab.BROWSER and not os.environ.get("SQRA_NB_REQUIRE_BROWSER"),
-    reason="no chromium on PATH; install it, or name a browser in SQRA_NB_BROWSER",
-)
+pytestmark = lab.needs_browser
 
 
 @pytest.fixture(scope="module")
@@ -21,11 +21,71 @@ def session(tmp_path_factory):
         yield browser, url, token
 
 
+def check_drag(panel):
+    """The picture follows σ while the button is down, and ends on the last value of a quick sweep."""
+    lab.record(panel)
+    drag = lab.grab(panel.locator(".noUi-handle").first)
+    for count, share in enumerate((0.1, 0.3, 0.5, 0.8), start=2):
+        drag(share)
+        lab.wait_for_pictures(panel, count)
+    drag(0, steps=40)
+    drag(1, steps=40)
+    expect(panel).to_contain_text(slowest_of_tour(3), timeout=lab.PATIENCE)
+    panel.page.mouse.up()
+    assert panel.locator(".noUi-base").first.bounding_box()["width"] > 250
+    panel.get_by_role("button", name="Reset").click()
+    expect(panel).to_contain_text(slowest_of_tour(2.2), timeout=lab.PATIENCE)
+
+
+def slowest_of_tour(sigma):
+    ring = sq.RectangularGrid(CIRCLE, 16, periodic=True)
+    model = sq.Model(ring, sq.potentials.periodic_double_well, sigma=sigma)
+    return f"κ₁ = {model.spectrum(2).eigenvalues[1]:.4g},"
+
+
+def check_play(panel, tmp_path):
+    time = panel.locator(".widget-readout").first
+    before = float(time.inner_text())
+    lab.record(panel)
+    panel.locator(".widget-play button").first.click()
+    lab.wait_for_pictures(panel, 8)
+    assert float(time.inner_text()) > before
+    panel.get_by_role("button", name="Reset").click()
+    expect(time).to_have_text("0.50", timeout=lab.PATIENCE)
+    expect(panel.locator(".widget-play .fa-play")).to_be_visible()
+
+
+def check_cells(panel, tmp_path):
+    grid = sq.VoronoiGrid.random([CIRCLE] * 2, 36, rng=0)
+    sheet = draw_cell_faces(grid, 1, 1)
+    sheet.png()
+    picture, mouse = panel.locator(".sqra-touchable"), panel.page.mouse
+    picture.hover()
+    box = picture.bounding_box()
+
+    def on_page(point):
+        x, y = (sheet.axes[0].transData - sheet.transFigure).transform(point)
+        return box["x"] + x * box["width"], box["y"] + (1 - y) * box["height"]
+
+    cell = np.linalg.norm(grid.centers - (-2, 1.5), axis=1).argmin()
+    mouse.click(*on_page(grid.centers[cell]))
+    expect(panel).to_contain_text(f"Cell {cell} has its centre", timeout=lab.PATIENCE)
+    lab.record(panel)
+    mouse.down()
+    for count, target in enumerate([(-1.5, 0), (0, -0.2), (2.5, -1)], start=2):
+        mouse.move(*on_page(target))
+        lab.wait_for_pictures(panel, count)
+    mouse.up()
+    arrived = rf"Cell {cell} has its centre at \(2\.(5|4[6-9]|5[1-4]), -(1|0\.9[6-9]|1\.0[1-4])\)"
+    expect(panel).to_contain_text(re.compile(arrived), timeout=lab.PATIENCE)
+
+
 def check_tour(panel, tmp_path):
+    check_drag(panel)
     for handle in panel.locator(".noUi-handle").all():  # σ, bins, dimension
-        assert lab.changes_picture(panel, partial(handle.press, "ArrowLeft"))
+        lab.changes_picture(panel, partial(handle.press, "ArrowLeft"))
     for label, option in (("method", "neighbors"), ("grid", "Voronoi")):
-        assert lab.changes_picture(panel, partial(panel.get_by_label(label).select_option, option))
+        lab.changes_picture(panel, partial(panel.get_by_label(label).select_option, option))
     panel.get_by_label("method").select_option("hexagonal")
     expect(panel).to_contain_text("needs a HexagonalGrid")
 
@@ -63,11 +123,15 @@ def test_notebook(name, session, tmp_path):
     notebook = lab.run_all(page)
     expect(page.locator(".lm-DockPanel .lm-mod-current")).to_contain_text(name)
 
-    panels = notebook.locator(".widget-vbox:has(img.widget-image)").all()
-    assert len(panels) >= (1 if name[:2] in ("00", "07") else 2)
+    expect(notebook.locator("h1")).to_be_in_viewport()
+    expect(notebook.locator(".sqra-still:visible")).to_have_count(0)
+
+    panels = notebook.locator(".sqra-panel").all()
+    assert len(panels) >= (1 if name[:2] == "07" else 2)
     for panel in panels:
-        assert lab.changes_picture(panel, partial(lab.nudge, panel.locator(".noUi-handle").first))
-    if check := {"00": check_tour, "07": check_upload}.get(name[:2]):
+        lab.changes_picture(panel, partial(lab.nudge, panel.locator(".noUi-handle").first))
+    checks = {"00": check_tour, "01": check_play, "02": check_cells, "07": check_upload}
+    if check := checks.get(name[:2]):
         check(panels[0], tmp_path)
 
     expect(notebook.locator('[data-mime-type="application/vnd.jupyter.stderr"]')).to_have_count(0)

@@ -6,23 +6,26 @@ from functools import lru_cache
 import numpy as np
 
 from ..checks import Array
-from ..scans import ScanResult, scan
-from ..studies import benchmark_point
-from .sheet import (
+from ..figures.sheet import Sheet, start
+from ..figures.style import (
     GREY,
     METHOD_COLORS,
     PURPLE,
     SKY,
-    Sheet,
     describe,
     legend,
     log_scale,
     mark,
-    start,
     subscript,
 )
+from ..panels.controls import choice, slider, steps, switch
+from ..panels.panel import Panel
+from ..scans import ScanResult, scan
+from ..studies import benchmark_point
+from .controls import sigma_slider
 
 _STAGES = {"geometry": "#444444", "flux": SKY, "eigenproblem": PURPLE}
+_RATES = (1e-4, 50)  # for any σ on the slider
 _point = lru_cache(maxsize=4096)(benchmark_point)
 
 
@@ -30,26 +33,30 @@ def _kappas(table: ScanResult) -> Array:
     return np.array([table[f"kappa{n}"] for n in (1, 2, 3)])
 
 
-def bins_scan(sigma: float, bins: int, sheet: Sheet | None = None) -> Sheet:
+def draw_bins_scan(sigma: float, bins: int, sheet: Sheet | None = None) -> Sheet:
     """κ₁…κ₃ of the 1-D benchmark for 2 to 60 bins."""
     table = scan(_point, [{"dimension": 1, "bins": n, "sigma": sigma} for n in range(2, 61)])
     kappas = _kappas(table)
-    errors = 100 * (kappas / kappas[:, -1:] - 1)
+    ratios = kappas / kappas[:, -1:]
     sheet, (values, deviation) = start(sheet, (1, 1))
-    values.set_ylim(-20, 0.5)
-    deviation.set_ylim(-60, 60)
+    for ax, limits in ((values, (0.002, 30)), (deviation, (0.07, 100))):
+        log_scale(ax, "xy")
+        ax.set(xlim=(1.8, 66), ylim=limits, xticks=(2, 5, 10, 20, 60))
+    deviation.set_yticks((0.1, 0.3, 1, 3, 10, 30, 100))
     for n, style in enumerate(("-", "--", ":")):
-        for ax, curves in ((values, kappas), (deviation, errors)):
+        for ax, curves in ((values, -kappas), (deviation, ratios)):
             ax.plot(table["bins"], curves[n], style, color="black", label=subscript("κ", n + 1))
             mark(ax, bins, curves[n, bins - 2], SKY)
-    describe(values, "eigenvalues", "bins", "κ (1/time)")
-    title = ", ".join(f"{e:+.1f} %" for e in errors[:, bins - 2] if np.isfinite(e))
-    describe(deviation, f"{bins} bins: {title}", "bins", "% faster than at 60 bins")
-    for ax in (values, deviation):
-        log_scale(ax, "x")
-        ax.set_xticks([2, 5, 10, 20, 60])
+    describe(values, "eigenvalues", "bins", "rate −κ (1/time)")
+    title = ", ".join(f"{100 * (r - 1):+,.1f} %" for r in ratios[:, bins - 2] if np.isfinite(r))
+    describe(deviation, f"{bins} bins: {title}", "bins", "rate / rate at 60 bins")
     legend(values, "lower left")
     return sheet
+
+
+def bins_scan(*, sigma: float = 2.2, bins: int = 5) -> Panel:
+    """The 1-D benchmark from 2 to 60 bins."""
+    return Panel(draw_bins_scan, sigma=sigma_slider(sigma), bins=slider("bins", bins, 2, 60))
 
 
 def _forecast(cells: int, dimension: int, method: str, coupled: bool) -> tuple[float, float]:
@@ -60,7 +67,7 @@ def _forecast(cells: int, dimension: int, method: str, coupled: bool) -> tuple[f
     return (cells * per_cell[0], cells * per_cell[1]) if coupled else (cells * 2e-7, cells * 1e-4)
 
 
-def dimension_scan(
+def draw_dimension_scan(
     sigma: float,
     bins: int,
     dimension: int,
@@ -96,14 +103,17 @@ def dimension_scan(
     for n, (kappa, marker) in enumerate(zip(_kappas(table), "o+x", strict=True), start=1):
         values.plot(
             table["dimension"],
-            kappa,
+            -kappa,
             marker,
             color=METHOD_COLORS[method],
             mfc="none",
             ms=8,
             label=subscript("κ", n),
         )
-    describe(values, f"{method}, {bins} bins per axis", "dimension", "κ (1/time)", ylim=(-12, 0.5))
+    log_scale(values, "y")
+    describe(
+        values, f"{method}, {bins} bins per axis", "dimension", "rate −κ (1/time)", ylim=_RATES
+    )
     log_scale(times, "y")
     for stage, color in _STAGES.items():
         times.plot(table["dimension"], table[stage], "o-", color=color, label=stage)
@@ -115,3 +125,26 @@ def dimension_scan(
     failed = [f"{row['dimension']}-D: {row['error']}." for row in table.rows if row["error"]]
     sheet.caption = " ".join(failed + stopped)
     return sheet
+
+
+def dimension_scan(
+    *,
+    sigma: float = 2.2,
+    bins: int = 5,
+    dimension: int = 7,
+    method: str = "rectangular",
+    seconds: float = 5,
+    megabytes: float = 400,
+    coupled: bool = True,
+) -> Panel:
+    """The benchmark against the dimension, within a budget of time and memory."""
+    return Panel(
+        draw_dimension_scan,
+        sigma=sigma_slider(sigma),
+        bins=slider("bins", bins, 2, 20),
+        dimension=slider("dimension", dimension, 1, 9),
+        method=choice("method", method, ("rectangular", "exact", "neighbors", "minimization")),
+        coupled=switch("couple the axes", coupled),
+        seconds=steps("budget (s)", seconds, (1, 2, 5, 10, 30, 60)),
+        megabytes=steps("budget (MB)", megabytes, (50, 100, 200, 400, 800)),
+    )

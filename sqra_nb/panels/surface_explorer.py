@@ -8,15 +8,16 @@ from typing import Any
 
 from ..checks import brief
 from ..figures.sheet import Sheet
-from ..figures.surface import MAX_SETS, surface_kinetics
 from ..surfaces import Surface, read_surface
 from ..surfaces.units import UNITS
 from .controls import choice, number, slider, switch, text
 from .panel import Panel
+from .setups import require_quick
+from .surface_kinetics import MAX_SETS, draw_kinetics
 from .typed_options import parse_axes, parse_columns, parse_flags, parse_options
 from .upload import Upload
 
-_MAX_CELLS = {1: 100_000, 2: 250_000, 3: 40_000}  # and fewer still in more dimensions
+_FEWER_CELLS = "set max_energy, refine less, or use read_surface in a cell"
 _MAX_REFINEMENT = 8
 
 
@@ -48,18 +49,21 @@ class _Reader:
         return surface
 
 
-def _require_quick(n_cells: int, ndim: int) -> None:
-    if n_cells > (limit := _MAX_CELLS.get(ndim, 10_000)):
-        raise ValueError(
-            f"{n_cells:,} cells are more than the {limit:,} that keep this panel quick; "
-            "set max_energy, refine less, or use read_surface in a cell"
-        )
-
-
-def surface_explorer(path: str | os.PathLike[str] = "", **options: Any) -> Panel:
+def surface_explorer(
+    path: str | os.PathLike[str] = "",
+    *,
+    temperature: float = 300,
+    diffusion: float = 1,
+    n_sets: int = 2,
+    refined: int = 1,
+    max_energy: float = 0,
+    largest_component: bool = False,
+    **options: Any,
+) -> Panel:
     """Timescales, states, committor and rate of a file, given by its path or uploaded.
 
-    `options` go to `read_surface`; a control that is set takes their place.
+    `options` go to `read_surface`; a control that is set takes their place. The other
+    keywords are where the controls start.
     """
     reader = _Reader()
 
@@ -98,31 +102,31 @@ def surface_explorer(path: str | os.PathLike[str] = "", **options: Any) -> Panel
             )
         ndim = surface.grid.ndim
         if refined > 1:
-            _require_quick(surface.grid.n_cells * refined**ndim, ndim)
+            require_quick(surface.grid.n_cells * refined**ndim, ndim, _FEWER_CELLS)
             surface = surface.refined(refined)
         model = surface.model(max_energy=max_energy or None, **physics)
-        _require_quick(model.n_cells, ndim)
-        surface_kinetics(surface, model, n_sets, sheet)
+        require_quick(model.n_cells, ndim, _FEWER_CELLS)
+        draw_kinetics(surface, model, n_sets, sheet)
         sheet.caption = f"{name}: {sheet.caption}"
         return sheet
 
     location = text("path", os.fspath(path), "or upload a file")
-    upload = Upload(layout={"width": "210px", "margin": "2px 4px 2px 100px"})
+    upload = Upload(layout={"width": "150px", "margin": "2px 8px"})
     upload.observe(lambda change: change.new and location.set_trait("value", ""), names="value")
     default_unit = f"as given: {options['unit']}" if options.get("unit") else "from the file"
     return Panel(
         draw,
         path=location,
         upload=upload,
-        unit=choice("unit", [(default_unit, ""), *((unit, unit) for unit in UNITS)]),
-        temperature=number("T (K)", 300),
-        diffusion=number("diffusion D", 1),
-        n_sets=slider("states", 2, 2, MAX_SETS),
+        unit=choice("unit", "", [(default_unit, ""), *((unit, unit) for unit in UNITS)]),
+        temperature=number("T (K)", temperature),
+        diffusion=number("diffusion D", diffusion),
+        n_sets=slider("states", n_sets, 2, MAX_SETS),
+        refined=slider("refined", refined, 1, _MAX_REFINEMENT),
         periodic=text("periodic", "", "from the file; or: no, yes"),
         columns=text("columns", "", "from the file; or: 0, 1, 3"),
         axes=text("axes", "", "of a matrix: 0:1:6, y.dat"),
         more=text("options", "", "as in: probability=True"),
-        refined=slider("refined", 1, 1, _MAX_REFINEMENT),
-        max_energy=number("max_energy", 0),
-        largest_component=switch("largest_component", False),
+        max_energy=number("max_energy", max_energy),
+        largest_component=switch("largest_component", largest_component),
     )

@@ -7,12 +7,25 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..figures.sheet import Sheet, start
+from ..figures.style import (
+    GREY,
+    METHOD_COLORS,
+    SKY,
+    describe,
+    legend,
+    log_scale,
+    mark,
+)
 from ..flux.minimization import FluxFit
 from ..grids import RectangularGrid
-from .setups import require_cells
-from .sheet import GREY, METHOD_COLORS, SKY, Sheet, describe, legend, log_scale, mark, start
+from ..panels.controls import slider, switch
+from ..panels.panel import Panel
+from ..panels.setups import require_cells
+from .controls import lag_slider
 
 _COLOR = METHOD_COLORS["minimization"]
+_PRODUCTS = (1e-4, 100)  # of lag and flux, to hold both roots at any setting
 
 
 @lru_cache(maxsize=4)
@@ -21,14 +34,14 @@ def _fit(bins: int, dimension: int, periodic: bool, sigma: float, kernel: str) -
     return FluxFit(RectangularGrid([(0, bins)] * dimension, bins, periodic), sigma**2 / 2, kernel)
 
 
-def flux_roots(
+def draw_flux_roots(
     tau: float, sigma: float, bins: int, dimension: int, sheet: Sheet | None = None
 ) -> Sheet:
     """Both sides of the fit and the objective f(Φ), on a periodic lattice with h = 1."""
     fit, true = _fit(bins, dimension, True, sigma, "box"), sigma**2 / 2
-    flux = np.geomspace(1e-3, 30, 300) / tau
-    curve, target = fit.graph_probability(tau * flux), fit.wiener_probability(tau)
     roots = sorted(set(fit.roots(tau).values()))
+    flux = np.sort(np.r_[np.geomspace(*_PRODUCTS, 300) / tau, roots])
+    curve, target = fit.graph_probability(tau * flux), fit.wiener_probability(tau)
     sheet, (sides, objective) = start(sheet, (1, 1))
     products = tau * flux
     sides.plot(products, curve, color=_COLOR, label="graph: exp(−τΦL)ᵢⱼ")
@@ -36,22 +49,35 @@ def flux_roots(
     sides.plot(tau * np.array(roots), [target] * len(roots), "ko")
     found = " and ".join(f"{root / true:.3g}" for root in roots)
     title = f"Φ / true flux = {found}" if roots else "no root: the curves never meet"
-    describe(
-        sides, title, "lag × trial flux, τΦ", "probability", ylim=(0, 0.32 / 2 ** (dimension - 1))
-    )
+    log_scale(sides, "y")
+    describe(sides, title, "lag × trial flux, τΦ", "probability", ylim=(1e-4, 3))
+    mark(sides, tau * true, target, SKY, ms=0)  # only to point at a line that is off the scale
     objective.plot(products, (curve - target) ** 2, color=_COLOR)
     log_scale(objective, "y")
     title = f"objective, at τ = {tau * sigma**2:.3g} h²/σ²"
-    describe(objective, title, "lag × trial flux, τΦ", "f(Φ)", ylim=(1e-10, 1))
+    describe(objective, title, "lag × trial flux, τΦ", "f(Φ)", ylim=(1e-12, 1))
     for ax in (sides, objective):
         log_scale(ax, "x")
         ax.axvline(tau * true, color=GREY, ls="--", label="true flux σ²/2h²")
-        ax.set_xlim(1e-3, 30)
+        ax.set_xlim(*_PRODUCTS)
     legend(sides, "upper left")
     return sheet
 
 
-def fitted_flux(bins: int, dimension: int, periodic: bool, sheet: Sheet | None = None) -> Sheet:
+def flux_roots(*, tau: float = 4, sigma: float = 1, bins: int = 8, dimension: int = 2) -> Panel:
+    """The two roots of the minimization method, or none."""
+    return Panel(
+        draw_flux_roots,
+        tau=lag_slider(tau),
+        sigma=slider("σ", sigma, 0.5, 2, 0.05),
+        bins=slider("bins", bins, 3, 60),
+        dimension=slider("dimension", dimension, 1, 4),
+    )
+
+
+def draw_fitted_flux(
+    bins: int, dimension: int, periodic: bool, sheet: Sheet | None = None
+) -> Sheet:
     """The falling root over the true flux for each lag, with either kernel."""
     lags = np.geomspace(0.5, 32, 19)
     titles = {
@@ -64,11 +90,21 @@ def fitted_flux(bins: int, dimension: int, periodic: bool, sheet: Sheet | None =
         ratios = np.array([fit.roots(lag).get("falling", np.nan) / 0.5 for lag in lags])
         ax.axhline(1, color=GREY, ls="--", label="true flux")
         ax.plot(lags, ratios, "o-", color=_COLOR, label="falling root")
-        ax.set_ylim(0, 3)
+        log_scale(ax, "xy")
+        ax.set(ylim=(0.4, 16), yticks=(0.5, 1, 2, 4, 8, 16))
         mark(ax, lags, ratios, _COLOR)
-        ax.plot(lags[np.isnan(ratios)], np.full(np.isnan(ratios).sum(), 0.1), "kx", label="none")
-        log_scale(ax, "x")
+        ax.plot(lags[np.isnan(ratios)], np.full(np.isnan(ratios).sum(), 0.46), "kx", label="none")
         describe(ax, title, "lag τ (h²/σ²)", "fitted / true flux", xlim=(0.42, 38))
         ax.set_xticks([0.5, 1, 2, 4, 8, 16, 32])
     legend(axes[1])
     return sheet
+
+
+def fitted_flux(*, bins: int = 8, dimension: int = 2, periodic: bool = False) -> Panel:
+    """The fitted flux over the true one, with and without walls."""
+    return Panel(
+        draw_fitted_flux,
+        bins=slider("bins", bins, 3, 60),
+        dimension=slider("dimension", dimension, 1, 4),
+        periodic=switch("periodic", periodic),
+    )

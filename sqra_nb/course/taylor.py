@@ -1,32 +1,36 @@
 """Chapter 4: why the linear term fails. Lags are in units of h²/σ²."""
 
-import math
-
 import numpy as np
 from scipy import special
 
+from ..figures.sheet import Sheet, start
+from ..figures.spectra import compare_rates
+from ..figures.style import GREY, PURPLE, SKY, describe, legend, log_scale, mark
 from ..flux.taylor import optimal_tau, taylor_flux
 from ..grids import RectangularGrid
 from ..model import QuietModel
+from ..panels.controls import slider
+from ..panels.panel import Panel
+from ..panels.setups import CIRCLE
 from ..potentials import SeparablePotential, periodic_double_well
-from .sheet import GREY, PURPLE, SKY, Sheet, describe, legend, log_scale, mark, start
-from .spectra import compare_eigenvalues
+from .controls import lag_slider, sigma_slider
 
 
-def taylor_lag(tau: float, dimension: int, sheet: Sheet | None = None) -> Sheet:
+def draw_taylor_lag(tau: float, dimension: int, sheet: Sheet | None = None) -> Sheet:
     """Φ_approx(τ) over the true flux, and the two errors whose product it is."""
     lags = np.r_[np.geomspace(0.02, 30, 200), tau]
     ratio = taylor_flux(lags, dimension) / 0.5
     lattice = special.ive(1, lags) * special.ive(0, lags) ** (dimension - 1)  # [exp(τQ)]_ij
     linear = lattice / (0.5 * lags)
     sheet, (total, parts) = start(sheet, (1, 1))
+    for ax in (total, parts):
+        log_scale(ax, "xy")
+        ax.set(xlim=(0.02, 30), ylim=(0.001, 30))
+        ax.axhline(1, color=GREY, ls="--")
     total.plot(lags[:-1], ratio[:-1], color=PURPLE, label="Taylor estimate")
-    total.plot(tau, ratio[-1], "o", color=PURPLE)
+    mark(total, tau, ratio[-1], PURPLE)
     total.axvline(float(optimal_tau(dimension)), color="black", ls=":", label="best lag")
-    describe(
-        total, f"estimate / true flux = {ratio[-1]:.3g}", "lag τ (h²/σ²)", "ratio", ylim=(0, 1.6)
-    )
-    parts.set_ylim(0, 2.5)
+    describe(total, f"estimate / true flux = {ratio[-1]:.3g}", "lag τ (h²/σ²)", "ratio")
     for values, color, name in (
         (linear, SKY, "lattice probability / its linear term"),
         (ratio / linear, "black", "Gaussian / lattice probability"),
@@ -35,30 +39,50 @@ def taylor_lag(tau: float, dimension: int, sheet: Sheet | None = None) -> Sheet:
         mark(parts, tau, values[-1], color)
     title = f"= {linear[-1]:.3g} × {ratio[-1] / linear[-1]:.3g}; each should be 1"
     describe(parts, title, "lag τ (h²/σ²)", "ratio")
-    for ax in (total, parts):
-        log_scale(ax, "x")
-        ax.axhline(1, color=GREY, ls="--")
-        ax.set_xlim(0.02, 30)
-        legend(ax)
+    legend(total)
+    legend(parts)
     return sheet
 
 
-def taylor_spectrum(dimension: int, sigma: float, sheet: Sheet | None = None) -> Sheet:
+def taylor_lag(*, tau: float = 0.25, dimension: int = 2) -> Panel:
+    """The Taylor flux against the lag, split into its two errors."""
+    return Panel(
+        draw_taylor_lag, tau=lag_slider(tau), dimension=slider("dimension", dimension, 1, 9)
+    )
+
+
+def draw_taylor_spectrum(dimension: int, sigma: float, sheet: Sheet | None = None) -> Sheet:
     """What the best Taylor flux does to the eigenvalues of the paper's benchmark."""
     dimensions = np.arange(1, 13)
     ratios = taylor_flux(optimal_tau(dimensions), dimensions) / 0.5
-    grid = RectangularGrid([(-math.pi, math.pi)] * dimension, 5, periodic=True)
+    grid = RectangularGrid([CIRCLE] * dimension, 5, periodic=True)
     potential = SeparablePotential([periodic_double_well] * dimension)
     true = QuietModel(grid, potential, sigma=sigma).spectrum(4).eigenvalues[1:]
     ratio = ratios[dimension - 1]
-    sheet, (trend, spectrum) = start(sheet, (3, 2))
+    sheet, (trend, spectrum) = start(sheet, (1, 1))
+    log_scale(trend, "y")
     trend.axhline(1, color=GREY, ls="--")
     trend.plot(dimensions, ratios, ".-", color=PURPLE)
     trend.plot(dimension, ratio, "o", color="black")
     title = f"at the best lag, in {dimension}-D: {ratio:.3f}"
     describe(
-        trend, title, "dimension d", "Taylor estimate / true flux", ylim=(0, 3.3), xticks=dimensions
+        trend,
+        title,
+        "dimension d",
+        "Taylor estimate / true flux",
+        ylim=(0.4, 4),
+        xticks=dimensions,
+        yticks=(0.5, 1, 2, 4),
     )
-    series = [("Taylor flux", ratio * true, PURPLE)]
-    compare_eigenvalues(spectrum, true, series, -10, "eigenvalues, 5 bins per axis", "true flux")
+    title = "5 bins per axis: Taylor flux (dots), true flux (bars)"
+    compare_rates(spectrum, true, [(ratio * true, PURPLE)], (0.005, 200), title)
     return sheet
+
+
+def taylor_spectrum(*, dimension: int = 4, sigma: float = 2.2) -> Panel:
+    """The Taylor flux against the dimension, and its eigenvalues."""
+    return Panel(
+        draw_taylor_spectrum,
+        dimension=slider("dimension", dimension, 1, 12),
+        sigma=sigma_slider(sigma),
+    )

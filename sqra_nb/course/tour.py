@@ -1,4 +1,4 @@
-"""The tour's picture."""
+"""The tour: a double well along each axis."""
 
 import math
 from functools import partial
@@ -7,14 +7,25 @@ import numpy as np
 from scipy.linalg import toeplitz
 
 from ..checks import Array
+from ..figures.cells import draw_cells, unit_peak
+from ..figures.sheet import Sheet, start
+from ..figures.spectra import compare_rates, list_rates
+from ..figures.style import (
+    METHOD_COLORS,
+    describe,
+    subscript,
+)
+from ..flux import METHODS
 from ..grids import RectangularGrid
+from ..grids.base import tiles_of
 from ..model import Model
+from ..panels.controls import choice, slider
+from ..panels.panel import Panel
+from ..panels.setups import CIRCLE, GRID_KINDS, panel_grid, require_cells
 from ..potentials import SeparablePotential
-from .cells import draw_cells, unit_peak
-from .setups import panel_grid, require_cells
-from .sheet import METHOD_COLORS, Sheet, describe, start, subscript
-from .spectra import compare_eigenvalues
+from .controls import sigma_slider
 
+_WAVES = 20  # of the Fourier series: enough for nine digits at the lowest σ
 _HEIGHTS = (1.0, 0.6, 0.4, 0.3, 0.2, 0.1)  # unequal, so that each axis has a rate of its own
 
 
@@ -31,7 +42,7 @@ def _continuum(sigma: float, dimension: int) -> Array:
 
     With u = a·cos 2x, the symmetric form of the operator is D·(∂² − u′²/4 + u″/2).
     """
-    kT, waves, rates = sigma**2 / 2, np.arange(-40, 41), np.zeros(1)
+    kT, waves, rates = sigma**2 / 2, np.arange(-_WAVES, _WAVES + 1), np.zeros(1)
     for height in _HEIGHTS[:dimension]:
         a = height / kT
         series = np.r_[a**2 / 2, 0, a, 0, -(a**2) / 4, np.zeros(len(waves) - 5)]
@@ -40,18 +51,18 @@ def _continuum(sigma: float, dimension: int) -> Array:
     return -rates[1:]
 
 
-def tour(
+def draw_tour(
     sigma: float, bins: int, dimension: int, method: str, grid: str, sheet: Sheet | None = None
 ) -> Sheet:
     """A periodic double well along each axis: the potential, two eigenvectors, the eigenvalues."""
-    cells = panel_grid(grid, bins, dimension, True)
+    cells = panel_grid(grid, bins, (CIRCLE,) * dimension, True)
     by_axis = isinstance(cells, RectangularGrid) and method in ("exact", "rectangular")
     require_cells(bins, dimension, 200_000 if by_axis else 4100)
     model = Model(cells, _potential(dimension), sigma=sigma, method=method)
     spectrum = model.spectrum(min(4, cells.n_cells))
     reference = _continuum(sigma, dimension)
 
-    sheet, axes = start(sheet, (1, 1, 1, 0.9), key=dimension == 1)
+    sheet, axes = start(sheet, (1, 1, 1), key=dimension == 1, height=3.4, strip=1.4)
     view, shown = cells, np.arange(cells.n_cells)
     if dimension > 2:  # the plane through a minimum of the other axes
         view = RectangularGrid(cells.bounds[:2], 120)
@@ -59,7 +70,7 @@ def tour(
             np.c_[view.centers, np.full((view.n_cells, dimension - 2), math.pi / 2)]
         )
     top = 2 * sum(_HEIGHTS[: min(dimension, 2)])
-    draw_cells(axes[0], view, model.energies[shown], limits=(0, top), cmap="viridis")
+    draw_cells(axes[0], tiles_of(view), model.energies[shown], limits=(0, top), cmap="viridis")
     title = "potential V" + (" (a slice)" if dimension > 2 else "")
     describe(axes[0], title, "x", "V" if dimension == 1 else "y")
     for n, ax in enumerate(axes[1:3], start=1):
@@ -67,13 +78,32 @@ def tour(
         if vector is not None:
             # Along x the second mode is a cosine; with more axes it is the sine along y.
             hint = np.cos(cells.centers[:, 0]) if n > dimension else np.sin(cells.centers[:, n - 1])
-            draw_cells(ax, view, unit_peak(vector, hint)[shown], label="" if n == 2 else None)
+            draw_cells(
+                ax, tiles_of(view), unit_peak(vector, hint)[shown], label="" if n == 2 else None
+            )
         name = f"eigenvector {subscript('r', n)}"
         describe(ax, name if vector is not None else "two cells have no third mode", "x", "")
-    series = [(method, spectrum.eigenvalues[1:], METHOD_COLORS[method])]
-    compare_eigenvalues(
-        axes[3], reference, series, -13 if dimension == 1 else -9, f"{cells.n_cells:,} cells"
-    )
-    values = enumerate(spectrum.eigenvalues[1:], start=1)
-    sheet.caption = ", ".join(f"{subscript('κ', n)} = {value:.4g}" for n, value in values)
+    series = [(spectrum.eigenvalues[1:], METHOD_COLORS[method])]
+    title = f"{cells.n_cells:,} cells (dots) against the continuum (bars)"
+    compare_rates(axes[3], reference, series, (0.002, 80), title)
+    sheet.model, sheet.caption = model, list_rates(spectrum.eigenvalues)
     return sheet
+
+
+def tour(
+    *,
+    sigma: float = 2.2,
+    bins: int = 16,
+    dimension: int = 2,
+    method: str = "exact",
+    grid: str = "rectangular",
+) -> Panel:
+    """Potential, eigenvectors and eigenvalues for any σ, bins, dimension, method and grid."""
+    return Panel(
+        draw_tour,
+        sigma=sigma_slider(sigma),
+        bins=slider("bins", bins, 2, 40),
+        dimension=slider("dimension", dimension, 1, 6),
+        method=choice("method", method, METHODS),
+        grid=choice("grid", grid, GRID_KINDS),
+    )

@@ -1,0 +1,15 @@
+"""The sliders that several chapters share."""
+
+from typing import Any
+
+from ..panels.controls import slider, steps
+
+_LAGS = (0.03, 0.05, 0.1, 0.15, 0.2, 0.25, 0.35, 0.5, 0.7, 1, 1.5, 2, 3, 4, 6, 10, 20)
+
+
+def sigma_slider(sigma: float) -> Any:
+    return slider("σ", sigma, 0.8, 3, 0.05)
+
+
+def lag_slider(tau: float) -> Any:
+    return steps("τ", tau, _LAGS)

@@ -1,0 +1,37 @@
+"""The panels of the course, and those for your own potential, file or figure."""
+
+from .course.accuracy import four_well_modes, transitions
+from .course.laplacian import cell_faces, free_diffusion
+from .course.minimization import fitted_flux, flux_roots
+from .course.performance import bins_scan, dimension_scan
+from .course.pitfalls import grid_and_box, high_barrier, repeated_eigenvalues, steep_walls
+from .course.taylor import taylor_lag, taylor_spectrum
+from .course.theory import double_well, hopping, walkers
+from .course.tour import tour
+from .panels.explore import explore
+from .panels.panel import Panel
+from .panels.surface_explorer import surface_explorer
+
+__all__ = [
+    "Panel",
+    "bins_scan",
+    "cell_faces",
+    "dimension_scan",
+    "double_well",
+    "explore",
+    "fitted_flux",
+    "flux_roots",
+    "four_well_modes",
+    "free_diffusion",
+    "grid_and_box",
+    "high_barrier",
+    "hopping",
+    "repeated_eigenvalues",
+    "steep_walls",
+    "surface_explorer",
+    "taylor_lag",
+    "taylor_spectrum",
+    "tour",
+    "transitions",
+    "walkers",
+]

@@ -1,0 +1,101 @@
+"""What a panel does on a dense screen, when it is slow, and on the next day."""
+
+import json
+
+import nbformat
+from playwright.sync_api import expect
+
+from tests.browser import lab
+
+pytestmark = lab.needs_browser
+
+# The kernel's drawing waits for a file, so the test decides for how long the panel is busy.
+SLOW_PANEL = """
+import time
+from pathlib import Path
+from matplotlib import pyplot as plt
+from sqra_nb import widgets
+
+def draw(n=0):
+    with open("drawn.txt", "a") as log:
+        print(n, file=log)
+    while Path("wait").exists():
+        time.sleep(0.05)
+    figure, ax = plt.subplots(figsize=(5, 2))
+    ax.set_title(str(n))
+    return figure
+
+widgets.Panel(draw, n=(0, 100))
+"""
+
+
+def open_page(browser, url, token, name, **options):
+    page = browser.new_page(viewport={"width": 1400, "height": 1000}, **options)
+    page.goto(f"{url}lab/tree/{name}?token={token}")
+    return page
+
+
+def test_a_saved_notebook_shows_its_pictures_under_a_new_server(tmp_path):
+    saved = tmp_path / "course" / "00_tour.ipynb"
+    with lab.chromium() as browser:
+        with lab.server(tmp_path) as (url, token):
+            page = open_page(browser, url, token, saved.name, device_scale_factor=2)
+            panel = lab.run_all(page).locator(".sqra-panel").first
+            panel.scroll_into_view_if_needed()
+            picture = panel.locator(lab.PICTURE)
+            expect(picture).to_have_js_property("naturalWidth", 1980, timeout=lab.PATIENCE)
+            assert picture.bounding_box()["width"] <= 990
+            with page.expect_response(
+                lambda r: r.request.method == "PUT" and "/contents/" in r.url
+            ):
+                page.keyboard.press("Control+s")
+            page.close()
+        assert "vnd.jupyter.widget-view" in saved.read_text(encoding="utf-8")
+
+        for trusted in (True, False):  # as its author sees it, and as whoever gets a copy
+            if not trusted:
+                saved.write_text(json.dumps(json.loads(saved.read_bytes()) | {"metadata": {}}))
+                (tmp_path / "data" / "nbsignatures.db").unlink()
+            with lab.server(tmp_path) as (url, token):
+                page = open_page(browser, url, token, saved.name)
+                cell = page.locator(".jp-CodeCell", has_text="widgets.tour()")
+                expect(page.locator("#jp-main-statusbar")).to_contain_text(
+                    "Idle", timeout=lab.PATIENCE
+                )
+                expect(cell.locator("img:visible")).to_have_js_property(
+                    "naturalWidth", 1980, timeout=lab.PATIENCE
+                )
+                assert cell.locator(".sqra-still img").is_visible() == trusted
+                expect(cell.get_by_text("Restart Kernel and Run All Cells")).to_be_visible()
+                expect(
+                    page.get_by_text("widget", exact=False).filter(has_text="Error", visible=True)
+                ).to_have_count(0)
+                if trusted:
+                    lab.run_all(page)
+                    expect(cell.locator("img:visible")).to_have_class(
+                        "lm-Widget jupyter-widgets widget-image"
+                    )
+                page.close()
+
+
+def test_a_slow_panel_says_so_and_skips_to_the_latest_value(tmp_path):
+    (folder := tmp_path / "course").mkdir()
+    kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
+    notebook = nbformat.v4.new_notebook(
+        cells=[nbformat.v4.new_code_cell(SLOW_PANEL)], metadata=kernel
+    )
+    nbformat.write(notebook, folder / "slow.ipynb")
+    with lab.server(tmp_path) as (url, token), lab.chromium() as browser:
+        page = open_page(browser, url, token, "slow.ipynb")
+        panel = lab.run_all(page).locator(".sqra-panel")
+        expect(page.locator(".jp-OutputArea img:visible")).to_have_count(1)  # none from pyplot
+        lab.record(panel)
+        (folder / "wait").touch()
+        drag = lab.grab(panel.locator(".noUi-handle"))
+        drag(0.1)
+        expect(panel.get_by_text("Drawing…")).to_be_visible(timeout=lab.PATIENCE)
+        drag(1, steps=50)
+        (folder / "wait").unlink()
+        lab.wait_for_pictures(panel, 3)
+        expect(panel.get_by_text("Drawing…")).to_be_hidden()
+        assert (folder / "drawn.txt").read_text().split() == ["0", "10", "100"]
