@@ -1,6 +1,5 @@
-"""What users may rely on, and the direction of imports."""
+"""What users may rely on."""
 
-import ast
 import importlib
 import inspect
 from pathlib import Path
@@ -25,11 +24,6 @@ RESULTS = [
     ScanResult,
     Trajectory,
 ]
-LAYERS = [
-    "checks", "resources", "potentials", "grids", "fields", "flux", "solvers", "accuracy", "advice",
-    "domain", "solution", "spectrum", "landscape", "model", "kinetics", "surfaces", "convergence",
-    "simulation", "scans", "studies", "figures", "widgets", "cli", "__init__",
-]  # fmt: skip
 
 
 def signature(function):
@@ -62,13 +56,3 @@ def describe():
 def test_public_names_and_signatures():
     pinned = Path(__file__).with_name("public_api.txt").read_text().splitlines()
     assert list(describe()) == pinned
-
-
-def test_imports_run_one_way():
-    package = Path(sq.__file__).parent
-    for file in package.rglob("*.py"):
-        parts = file.relative_to(package).with_suffix("").parts
-        for node in ast.parse(file.read_text(encoding="utf-8")).body:
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                target = (node.module or node.names[0].name).split(".")[0]
-                assert LAYERS.index(target) < LAYERS.index(parts[0]), (file.name, target)

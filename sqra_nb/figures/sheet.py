@@ -21,13 +21,14 @@ _WIDTH = 11  # inches: 990 pixels, which is the room of a notebook on a laptop
 def encode(figure: Figure, density: float = 1) -> bytes:
     """Any figure as a PNG, with `density` pixels along each pixel of an ordinary screen."""
     buffer = io.BytesIO()
-    canvas = FigureCanvasAgg(figure) if not isinstance(figure, Sheet) else figure.canvas
-    canvas.print_figure(buffer, format="png", dpi=DPI * density, bbox_inches=figure.bbox_inches)
+    figure.savefig(buffer, format="png", dpi=DPI * density, bbox_inches=figure.bbox_inches)
     return buffer.getvalue()
 
 
 def _contents(ax: Axes) -> list[Artist]:
-    return [*ax.lines, *ax.collections, *ax.patches, *ax.images, *ax.texts]
+    """What has been drawn into an axes, in that order."""
+    drawn = {*ax.lines, *ax.collections, *ax.patches, *ax.images, *ax.texts}
+    return [artist for artist in ax.get_children() if artist in drawn]
 
 
 def _frame(ax: Axes) -> list[object]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import Array, brief, generator, whole_number
+from ..checks import Array, as_floats, brief, generator, whole_number
 from ..interfaces import FieldLike
 from ..model import Internals, Model
 from ..resources import progress, require_memory
@@ -17,9 +17,15 @@ from .regions import check_model
 _MAX_JUMPS_PER_PATH, _MAX_JUMPS = 1e7, 2e9
 
 
+def _names_cells(start: FieldLike) -> bool:
+    if callable(start):
+        return False
+    as_floats(start, "start")  # for its message
+    return np.asarray(start).dtype.kind in "iu"
+
+
 def _first_cells(model: Model, start: FieldLike, n_paths: int, rng: np.random.Generator) -> Array:
-    is_plain = isinstance(start, int | np.generic | list | tuple | range | np.ndarray)
-    if not is_plain or np.asarray(start).dtype.kind not in "iu":
+    if not _names_cells(start):
         if np.isscalar(start):
             raise ValueError(
                 f"start is {brief(start)}, which is no cell's number; for a place x, give "

@@ -1,13 +1,17 @@
 """The panel that takes a user's own potential."""
 
 import inspect
-from collections.abc import Sequence
+import numbers
+from collections.abc import Mapping, Sequence
 from functools import partial
+from types import FunctionType, MethodType
 from typing import Any
 
+import numpy as np
+from ipywidgets import ValueWidget
 from numpy.typing import ArrayLike
 
-from ..checks import brief, whole_number
+from ..checks import brief, positive_number, whole_number
 from ..figures.sheet import Sheet
 from ..flux import METHODS
 from ..grids.base import parse_bounds, parse_periodic
@@ -27,22 +31,25 @@ _MODEL_OPTIONS = ("max_energy", "largest_component")
 _OWN_NAMES = {"bins", "grid", "method", "diffusion", "sheet", *_MODEL_OPTIONS}
 
 
+def _parameters(potential: Function) -> Mapping[str, inspect.Parameter]:
+    try:
+        return inspect.signature(getattr(potential, "pyfunc", potential)).parameters  # vectorize
+    except ValueError:  # a builtin that does not tell its signature
+        return {}
+
+
 def _own_parameters(potential: Function, ndim: int, given: dict[str, Any]) -> dict[str, Any]:
     """The function's parameters, each with what was given for it or else its default."""
-    if not (
-        inspect.isfunction(potential)
-        or inspect.ismethod(potential)
-        or isinstance(potential, partial)
-    ):
-        return {}
+    # The defaults of an object, such as an interpolator, are seldom physics.
+    is_formula = isinstance(potential, FunctionType | MethodType | partial | np.vectorize)
     own: dict[str, Any] = {}
     coordinates = 0
-    for index, (name, parameter) in enumerate(inspect.signature(potential).parameters.items()):
+    for index, (name, parameter) in enumerate(_parameters(potential).items()):
         if parameter.kind is parameter.VAR_KEYWORD:
             own |= {key: given[key] for key in given if key not in {*_THERMAL, *_OWN_NAMES}}
         elif not index or parameter.kind in (parameter.VAR_POSITIONAL, parameter.POSITIONAL_ONLY):
             coordinates += 1
-        elif name in given or is_number(parameter.default) or isinstance(parameter.default, bool):
+        elif name in given or (is_formula and isinstance(parameter.default, numbers.Real)):
             own[name] = given.get(name, parameter.default)
         elif parameter.default is parameter.empty:
             coordinates += 1
@@ -59,11 +66,6 @@ def _own_parameters(potential: Function, ndim: int, given: dict[str, Any]) -> di
     return own
 
 
-def _default(potential: Function, name: str) -> Any:
-    parameter = inspect.signature(potential).parameters.get(name)
-    return None if parameter is None else parameter.default
-
-
 def _control(name: str, given: Any, start: Any = None, positive: bool = False) -> Any:
     """The control for a parameter; None for a value that has none, such as an array."""
     if is_number(given):
@@ -74,7 +76,7 @@ def _control(name: str, given: Any, start: Any = None, positive: bool = False) -
             given = tuple(sorted((0.0, 2 * start))) if start else (-1.0, 1.0)
     elif isinstance(given, tuple) and len(given) == 2 and all(map(is_number, given)):
         given = tuple(map(float, given))  # a barrier from 1 to 10 may well be 2.5
-    elif not isinstance(given, tuple | list | bool) and not hasattr(given, "observe"):
+    elif not isinstance(given, tuple | list | bool | ValueWidget):
         return None
     return from_shorthand(_LABELS.get(name, name) if positive else name, given, start)
 
@@ -87,7 +89,7 @@ def _thermal_settings(settings: dict[str, Any], own: dict[str, Any]) -> dict[str
     else:
         thermal = {"kT": own.get("kT", 1.0), "diffusion": 1.0} | thermal
     # Refuse now what no position of the sliders would mend.
-    known = {key: value if is_number(value) else 1.0 for key, value in thermal.items()}
+    known = {key: positive_number(v, key) if is_number(v) else 1.0 for key, v in thermal.items()}
     thermal_units(known.get("sigma"), known.get("kT"), known.get("diffusion"))
     return thermal
 
@@ -125,7 +127,7 @@ def explore(
     thermal = _thermal_settings(settings, own)
     controls = {name: _control(name, given, positive=True) for name, given in thermal.items()}
     controls |= {
-        name: _control(name, given, _default(potential, name))
+        name: _control(name, given, getattr(_parameters(potential).get(name), "default", None))
         for name, given in own.items()
         if name not in thermal  # a kT of the potential's own is the model's too
     }

@@ -163,10 +163,10 @@ class Panel:
             except Exception as error:  # JupyterLab would only log it, out of sight
                 kind = "" if isinstance(error, ValueError) else f"{type(error).__name__}: "
                 self.error, self.refusal = error, f"Not drawn: {kind}{str(error).rstrip('.')}."
-            self._stage.busy = False
             self._annotate([str(warning.message) for warning in caught])
-        if change and change.owner in self._live_sliders:
-            change.owner.continuous_update = time.perf_counter() - began <= _SLOW
+            if change and change.owner in self._live_sliders:
+                change.owner.continuous_update = time.perf_counter() - began <= _SLOW
+            self._stage.busy = False
 
     def _render(self) -> None:
         values = {name: control.value for name, control in self.controls.items()}

@@ -10,25 +10,20 @@ _HERE = Path(__file__)
 # JupyterLab saves a widget's output but not the widget, and on the next day shows an error in its
 # place. This style, which is saved too, hides that output and uncovers the still that follows it.
 # Where styles are stripped, as on GitHub, the first output shows its own PNG, and the hint is left.
-_DEAD = (
-    '.jp-OutputArea-child:has([data-mime-type="application/vnd.jupyter.widget-view+json"])'
-    ":not(:has(.sqra-panel))"
-)
+_NOT_LIVE = ".jp-OutputArea-child:not(:has(.sqra-panel))"
+_DEAD = f"{_NOT_LIVE}:has(> .lm-Panel.jp-OutputArea-output)"
 _STYLE = (
-    f"{_DEAD}:has(+ * .sqra-still),"
-    ".sqra-still{display:none!important}"
-    f"{_DEAD} + * .sqra-still,{_DEAD} + * .sqra-still img{{display:block!important}}"
+    f".sqra-still,{_DEAD}:has(+ * .sqra-still){{display:none!important}}"
+    f"{_NOT_LIVE} + * .sqra-still,{_DEAD} + * .sqra-still img{{display:block!important}}"
 )
-HINT = (
-    "This is a stored picture. For the controls, choose Kernel ▸ Restart Kernel and Run All Cells."
-)
+_HINT = "This is a stored picture. For the controls, press ▸▸ in JupyterLab's toolbar."
 
 
 def still(png: str, width: int) -> str:
     """HTML that shows a base64 picture, but only in the place of a widget that is gone."""
     source = f'src="data:image/png;base64,{png}" alt="the panel\'s picture"'
     picture = f'<img style="display:none" width="{width}" {source}>' if png else ""
-    return f'<style>{_STYLE}</style><div class="sqra-still">{picture}<p><i>{HINT}</i></p></div>'
+    return f'<style>{_STYLE}</style><div class="sqra-still">{picture}<p><i>{_HINT}</i></p></div>'
 
 
 class Stage(anywidget.AnyWidget):

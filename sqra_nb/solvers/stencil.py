@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numba
 import numpy as np
@@ -12,10 +12,20 @@ from scipy import sparse
 from ..checks import Array
 from ..resources import n_threads
 
-if TYPE_CHECKING:
-    from .chain import Chain
-
 Csr = tuple[Array, Array, Array]  # indptr, indices, data
+
+
+class Product(Protocol):
+    """What the loops need of a `Chain`."""
+
+    size: int
+    n_links: int
+
+    @property
+    def halves(self) -> tuple[sparse.csr_array, sparse.csr_array]: ...
+
+    @property
+    def sqrt_stationary(self) -> Array: ...
 
 
 def _compiled(function: Callable[..., None]) -> Any:
@@ -91,7 +101,7 @@ def _arrays(matrix: sparse.csr_array) -> Csr:
 class Stencil:
     """The matrix diag(diagonal) − scale · S, never stored, in the precision of `diagonal`."""
 
-    def __init__(self, chain: "Chain", diagonal: Array, scale: float) -> None:
+    def __init__(self, chain: Product, diagonal: Array, scale: float) -> None:
         outer, inner = ((half * scale).astype(diagonal.dtype) for half in chain.halves)
         links, size = inner.tocoo(), inner.shape[0]
         offsets, band = np.unique(links.col.astype(np.int64) - links.row, return_inverse=True)
@@ -110,7 +120,7 @@ class Stencil:
         return result
 
 
-def assemble_rates(chain: "Chain") -> sparse.csr_array:
+def assemble_rates(chain: Product) -> sparse.csr_array:
     """Q, written straight into sorted CSR arrays."""
     outer, inner = chain.halves
     inner = sparse.csr_array(inner + sparse.eye_array(inner.shape[0]))

@@ -79,7 +79,7 @@ def voronoi():
 
 def slider():
     base, ours = run(jobs.slider, False), run(jobs.slider, True)
-    report("slider move", ours, base.seconds, ours.pictures == base.pictures == 20, 0.5)
+    report("slider move", ours, base.seconds, ours.pictures == base.pictures == 20, 0.2)
 
 
 def fine_grids():

@@ -180,17 +180,17 @@ def scipy_voronoi(ndim, count):
 
 def slider(reuse):
     """The median over 20 values of σ that the tour has not seen before."""
-    from sqra_nb.figures.tour import tour
-
     from sqra_nb import widgets
+    from sqra_nb.course.tour import draw_tour
 
+    warnings.simplefilter("ignore", sq.AccuracyWarning)
     panel, times, pictures = widgets.tour(), [], set()
     settings = {name: control.value for name, control in panel.controls.items()}
     for sigma in np.linspace(1.05, 2.95, 20).tolist():
         start = time.perf_counter()
         if reuse:
             panel.controls["sigma"].value = sigma
-        pictures.add(panel.image.value if reuse else tour(**settings | {"sigma": sigma}).png())
+        pictures.add(panel.image.value if reuse else draw_tour(**settings | {"sigma": sigma}).png())
         times.append(time.perf_counter() - start)
     return {"seconds": float(np.median(times)), "pictures": len(pictures)}
 

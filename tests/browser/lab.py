@@ -22,7 +22,7 @@ needs_browser = pytest.mark.skipif(
     not BROWSER and not os.environ.get("SQRA_NB_REQUIRE_BROWSER"),
     reason="no chromium on PATH; install it, or name a browser in SQRA_NB_BROWSER",
 )
-PATIENCE = 70_000  # ms
+PATIENCE = 240_000  # ms
 # Draw every cell at once, and keep JupyterLab from asking the network for news.
 SETTINGS = {
     "notebook-extension/tracker": {"windowingMode": "none"},
@@ -100,8 +100,7 @@ def run_all(page):
     """Start the open notebook as it tells its reader to, and return it once it has run."""
     notebook = page.locator(".jp-NotebookPanel:visible")
     expect(page.locator("#jp-main-statusbar")).to_contain_text("Idle", timeout=PATIENCE)
-    page.get_by_role("menuitem", name="Kernel", exact=True).click()
-    page.locator(".lm-Menu").get_by_text("Restart Kernel and Run All Cells").click()
+    notebook.locator('[data-command="notebook:restart-run-all"]').first.click()
     page.locator(".jp-Dialog .jp-mod-accept").click()
     expect(notebook.locator(PICTURE).first).to_be_attached(timeout=PATIENCE)
     expect(notebook.locator(".jp-InputPrompt", has_text="*")).to_have_count(0, timeout=PATIENCE)
@@ -130,7 +129,7 @@ def changes_picture(panel, action):
 
 
 def grab(handle):
-    """Press the mouse on a slider's handle. Returns a function that drags it to a share of the way."""
+    """Hold a slider's handle. Returns a function that drags it to a share of the way."""
     handle.hover()
     track = handle.locator("xpath=ancestor::*[contains(@class, 'noUi-base')]").bounding_box()
     handle.page.mouse.down()

@@ -22,7 +22,7 @@ def session(tmp_path_factory):
 
 
 def check_drag(panel):
-    """The picture follows σ while the button is down, and ends on the last value of a quick sweep."""
+    """The picture follows σ while the button is down, and ends on the last value."""
     lab.record(panel)
     drag = lab.grab(panel.locator(".noUi-handle").first)
     for count, share in enumerate((0.1, 0.3, 0.5, 0.8), start=2):

@@ -1,6 +1,6 @@
 """What a panel does on a dense screen, when it is slow, and on the next day."""
 
-import json
+import re
 
 import nbformat
 from playwright.sync_api import expect
@@ -21,6 +21,7 @@ def draw(n=0):
         print(n, file=log)
     while Path("wait").exists():
         time.sleep(0.05)
+    time.sleep(0.7 if n > 50 else 0)
     figure, ax = plt.subplots(figsize=(5, 2))
     ax.set_title(str(n))
     return figure
@@ -54,7 +55,6 @@ def test_a_saved_notebook_shows_its_pictures_under_a_new_server(tmp_path):
 
         for trusted in (True, False):  # as its author sees it, and as whoever gets a copy
             if not trusted:
-                saved.write_text(json.dumps(json.loads(saved.read_bytes()) | {"metadata": {}}))
                 (tmp_path / "data" / "nbsignatures.db").unlink()
             with lab.server(tmp_path) as (url, token):
                 page = open_page(browser, url, token, saved.name)
@@ -66,7 +66,7 @@ def test_a_saved_notebook_shows_its_pictures_under_a_new_server(tmp_path):
                     "naturalWidth", 1980, timeout=lab.PATIENCE
                 )
                 assert cell.locator(".sqra-still img").is_visible() == trusted
-                expect(cell.get_by_text("Restart Kernel and Run All Cells")).to_be_visible()
+                expect(cell.get_by_text("press ▸▸")).to_be_visible()
                 expect(
                     page.get_by_text("widget", exact=False).filter(has_text="Error", visible=True)
                 ).to_have_count(0)
@@ -78,7 +78,7 @@ def test_a_saved_notebook_shows_its_pictures_under_a_new_server(tmp_path):
                 page.close()
 
 
-def test_a_slow_panel_says_so_and_skips_to_the_latest_value(tmp_path):
+def test_a_slow_panel_says_so_skips_to_the_latest_value_and_waits_for_release(tmp_path):
     (folder := tmp_path / "course").mkdir()
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
     notebook = nbformat.v4.new_notebook(
@@ -99,3 +99,15 @@ def test_a_slow_panel_says_so_and_skips_to_the_latest_value(tmp_path):
         lab.wait_for_pictures(panel, 3)
         expect(panel.get_by_text("Drawing…")).to_be_hidden()
         assert (folder / "drawn.txt").read_text().split() == ["0", "10", "100"]
+        drag(0.7, steps=20)  # which is now drawn only on release
+        page.mouse.up()
+        lab.wait_for_pictures(panel, 4)
+        assert (folder / "drawn.txt").read_text().split()[3:] == ["70"]
+
+        page.get_by_role("menuitem", name="Kernel", exact=True).click()
+        page.locator('.lm-Menu [data-command="kernelmenu:restart"]').click()
+        page.locator(".jp-Dialog .jp-mod-accept").click()
+        says = "panel => getComputedStyle(panel, '::after').content.includes('press ▸▸')"
+        page.wait_for_function(says, arg=panel.element_handle(), timeout=lab.PATIENCE)
+        lab.run_all(page)
+        expect(panel).not_to_have_class(re.compile("disconnected"), timeout=lab.PATIENCE)

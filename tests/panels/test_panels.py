@@ -1,4 +1,5 @@
 import gc
+import inspect
 import io
 import re
 import subprocess
@@ -15,11 +16,12 @@ from PIL import Image
 
 import sqra_nb as sq
 from sqra_nb import widgets
-from sqra_nb.figures.tour import _continuum, _potential, tour
+from sqra_nb.course.tour import _continuum, _potential, draw_tour
+from sqra_nb.figures.sheet import encode
 from sqra_nb.simulation import Walkers, count_transitions
-from sqra_nb.widgets.controls import slider
-from sqra_nb.widgets.panel import Panel
 from tests.support import CIRCLE, SQUARE, four_well, is_our_own
+
+COURSE = [name for name in widgets.__all__ if name not in ("Panel", "explore")]
 
 
 def write_surface(path, ndim=2, name="x"):
@@ -32,28 +34,31 @@ def write_surface(path, ndim=2, name="x"):
 
 def strict(panel):
     """Make the panel fail on any error that the library did not raise on purpose."""
-    draw = panel._draw
+    update = panel.update
 
-    def checked(**settings):
-        try:
-            sheet = draw(**settings)
-        except ValueError as error:
-            assert is_our_own(error), settings
-            raise
-        return sheet
+    def checked(change=None):
+        update(change)
+        assert panel.error is None or (
+            isinstance(panel.error, ValueError) and is_our_own(panel.error)
+        ), repr(panel.error)
 
-    panel._draw = checked
+    for control in panel.controls.values():
+        control.unobserve(update, names="value")
+        control.observe(checked, names="value")
+    panel.update = checked
     return panel
 
 
-def make(name, tmp_path):
+def make(name, tmp_path, **start):
     if name == "surface_explorer":
-        return widgets.surface_explorer(write_surface(tmp_path / "fes.csv"))
+        return widgets.surface_explorer(write_surface(tmp_path / "fes.csv"), **start)
     if name == "transitions":
         model = four_well(sq.RectangularGrid(SQUARE, 40))
         walkers = Walkers(model.grid, sq.potentials.four_well, model.grid.centers, sigma=15, rng=0)
-        return widgets.transitions(model, count_transitions(walkers, 50, [5, 10, 50]), 0.001)
-    return getattr(widgets, name)()
+        return widgets.transitions(
+            model, count_transitions(walkers, 50, [5, 10, 50]), 0.001, **start
+        )
+    return getattr(widgets, name)(**start)
 
 
 def extremes(control):
@@ -79,7 +84,7 @@ def set_all(panel, **settings):
     panel.update()
 
 
-@pytest.mark.parametrize("name", widgets.__all__)
+@pytest.mark.parametrize("name", COURSE)
 def test_every_control_to_its_ends_and_through_its_options(name, tmp_path):
     panel = strict(make(name, tmp_path))
     assert panel.refusal is None
@@ -114,7 +119,7 @@ def test_200_updates_leak_no_figures_or_artists():
     def census():
         gc.collect()
         return sum(isinstance(item, Figure) for item in gc.get_objects()), len(
-            panel._sheet.findobj()
+            panel._figure.findobj()
         )
 
     panel = widgets.tour()
@@ -128,10 +133,7 @@ def test_a_redrawn_picture_equals_a_fresh_one():
     panel = widgets.tour()
     settings = {"sigma": 1.5, "bins": 9, "dimension": 2, "method": "neighbors", "grid": "Voronoi"}
     set_all(panel, **settings)
-    reused, fresh = (
-        np.asarray(Image.open(io.BytesIO(png)), dtype=float)
-        for png in (panel.image.value, tour(**settings).png())
-    )
+    reused, fresh = map(pixels, (panel.image.value, draw_tour(**settings).png()))
     assert np.abs(reused - fresh).mean() < 1  # of 255; the layouts may differ by part of a pixel
 
 
@@ -149,11 +151,85 @@ def test_the_largest_component_can_be_chosen_in_the_panel(tmp_path):
     assert "Timescales" in panel.note.value
 
 
-def test_a_fault_is_shown_and_raised():
-    panel = Panel(lambda n, sheet: sheet if n else 1 / 0, n=slider("n", 1, 0, 1))
-    with pytest.raises(ZeroDivisionError):
-        panel.controls["n"].value = 0
-    assert "ZeroDivisionError" in panel.note.value
+@pytest.mark.parametrize("name", COURSE)
+def test_every_control_takes_its_start_as_a_keyword_and_reset_returns_there(name, tmp_path):
+    usual = make(name, tmp_path)
+    keywords = inspect.signature(getattr(widgets, name)).parameters
+    if name != "surface_explorer":  # whose other controls are options of read_surface
+        assert set(usual.controls) <= set(keywords)
+    start = {
+        key: next(value for value in extremes(control) if value != control.value)
+        for key, control in usual.controls.items()
+        if key in keywords and key != "path"
+    }
+    panel = make(name, tmp_path, **start)
+    assert {key: panel.controls[key].value for key in start} == start
+    set_all(panel, **{key: usual.controls[key].value for key in start})
+    panel.reset()
+    assert {key: panel.controls[key].value for key in start} == start
+    for key in start:
+        with pytest.raises(ValueError, match="nonsense"):
+            make(name, tmp_path, **{key: "nonsense"})
+
+
+def test_a_start_beyond_a_slider_is_not_moved_in_silence():
+    for start in ({"sigma": 9}, {"bins": 7.5}, {"sigma": np.nan}):
+        with pytest.raises(ValueError, match="number from"):
+            widgets.tour(**start)
+    assert widgets.tour(sigma=1).model.kT == 0.5
+    assert widgets.taylor_lag(tau=0.3).controls["tau"].value == 0.3
+
+
+@pytest.mark.parametrize("name", COURSE)
+def test_the_kept_backdrop_is_never_stale(name, tmp_path):
+    """After each move, the quick picture is the one that a whole new rendering gives."""
+    panel = make(name, tmp_path)
+    for key, control in panel.controls.items():
+        if hasattr(control, "readout") or key == "grid":
+            control.value = extremes(control)[0]
+            if not panel.refusal:
+                quick, whole = (pixels(png) for png in (panel.image.value, encode(panel._figure)))
+                assert (np.abs(quick - whole) > 100).any(axis=2).sum() < 10, key
+
+
+def test_play_moves_the_time_and_goes_on_from_the_slider():
+    time = widgets.walkers().controls["time"]
+    time.play.value = 30
+    assert time.value == pytest.approx(3)
+    time.value = time.max
+    assert time.play.value == time.play.max
+
+
+def gesture(panel, number, start, now):
+    to_shares = panel._figure.axes[0].transData - panel._figure.transFigure
+    start, now = to_shares.transform([start, now]).tolist()
+    panel._stage.gesture = {"number": number, "start": start, "now": now}
+
+
+def test_a_drag_moves_one_centre_and_never_onto_another():
+    panel, centers = widgets.cell_faces(), sq.VoronoiGrid.random([CIRCLE] * 2, 36, rng=0).centers
+    first = panel.image.value
+    gesture(panel, 1, centers[3], (0.5, 0.25))
+    assert "Cell 3 has its centre at (0.5, 0.25)" in panel.note.value
+    gesture(panel, 1, centers[3], centers[4])
+    gesture(panel, 2, (9, 0), centers[4])  # from outside the map
+    assert "Cell 3 has its centre at (0.5, 0.25)" in panel.note.value
+    gesture(panel, 3, (0.5, 0.25), (50, -50))
+    assert "Cell 3 has its centre at (3.1, -3.1)" in panel.note.value
+    panel.reset()
+    assert panel.image.value == first
+
+
+def test_no_letters_overprint_in_any_cell():
+    panel = widgets.cell_faces()
+    for x, y in [(0, 0), *sq.VoronoiGrid.random([CIRCLE] * 2, 36, rng=0).centers]:
+        set_all(panel, x=x, y=y)
+        boxes = [text.get_window_extent() for text in panel._figure.axes[0].texts]
+        assert all(box.count_overlaps(boxes) == 1 for box in boxes), (x, y)
+
+
+def pixels(png):
+    return np.asarray(Image.open(io.BytesIO(png)).convert("RGB"), dtype=float)
 
 
 def upload(panel, content):
