@@ -10,6 +10,7 @@ import ipywidgets
 from ..checks import brief
 
 _PLAY_INTERVAL = 100  # ms
+_MAX_REFINEMENTS = 6  # tenfold, of a step; a start such as π is then met to eight digits
 _STEPS = 100  # at least so many, on a slider that is given none
 
 
@@ -35,15 +36,53 @@ def _check_start(label: str, value: float, low: float, high: float, whole: bool 
         )
 
 
+def _decimals(step: float) -> int:
+    return math.ceil(-math.log10(step))
+
+
+def _is_on_step(distance: float, step: float) -> bool:
+    return abs(math.remainder(distance, step)) <= 1e-9 * step
+
+
+class _RealSlider(ipywidgets.FloatSlider):
+    """A live slider in the browser rounds each value that it gets to its steps, and sends it back.
+
+    That would change values, and bring stale ones while the kernel moves the slider.
+    """
+
+    continuous_update: bool
+
+    def __init__(self, label: str, value: float, low: float, high: float, step: float) -> None:
+        finer = (step / 10**n for n in range(_MAX_REFINEMENTS))
+        step = next((s for s in finer if _is_on_step(value - low, s)), step / 10**_MAX_REFINEMENTS)
+        decimals = max(_decimals(step), 0)
+        shown = f".{decimals}f" if decimals <= 4 and max(-low, high) < 1e6 else ".4g"
+        settings = {"min": low, "max": high, "step": step, "readout_format": shown}
+        super().__init__(value, **settings, **_look(label, 390))
+
+    def set_state(self, sync_data: dict[str, Any]) -> None:
+        if "value" in sync_data:  # the browser's 1 may be 0.9999999999999996
+            given = sync_data["value"]
+            is_same = abs(given - self.value) <= 1e-6 * self.step
+            tidy = self.value if is_same else round(given, _decimals(self.step) + 9)
+            sync_data = sync_data | {"value": tidy}
+        super().set_state(sync_data)
+
+    def send_state(self, key: Any = None) -> None:
+        if pause := key == "value" and self.continuous_update:
+            self.continuous_update = False
+        super().send_state(key)
+        if pause:
+            self.continuous_update = True
+
+
 def slider(label: str, value: float, low: float, high: float, step: float = 1) -> Any:
-    """Whole numbers if `step` is an int."""
+    """Whole numbers if `step` is an int. The steps get finer if they miss the start."""
     _check_start(label, value, low, high, whole := isinstance(step, int))
-    settings = {"min": low, "max": high, "step": step, **_look(label, 390)}
-    if whole:
-        return ipywidgets.IntSlider(int(value), **settings)
-    decimals = max(math.ceil(-math.log10(step)), 0)
-    shown = f".{decimals}f" if decimals <= 4 and max(-low, high) < 1e6 else ".3g"
-    return ipywidgets.FloatSlider(value, readout_format=shown, **settings)
+    if not whole:
+        return _RealSlider(label, value, low, high, step)
+    step = math.gcd(int(step), int(value - low))
+    return ipywidgets.IntSlider(int(value), min=low, max=high, step=step, **_look(label, 390))
 
 
 def steps(label: str, value: float, options: Sequence[float]) -> Any:
@@ -78,16 +117,33 @@ def text(label: str, value: str, hint: str = "") -> Any:
     return ipywidgets.Text(value, placeholder=hint, continuous_update=False, **_look(label, 300))
 
 
-class Clock(ipywidgets.FloatSlider):
+class Clock(_RealSlider):
     """A slider for the time, with a `play` button that a panel puts beside it."""
 
     def __init__(self, value: float, end: float, step: float) -> None:
         _check_start("time", value, 0, end)
-        super().__init__(value, min=0, max=end, step=step, **_look("time", 390))
-        self.play = ipywidgets.Play(max=round(end / step), interval=_PLAY_INTERVAL)
+        super().__init__("time", value, 0, end, step)
+        self._frame_time = step
+        self.play = ipywidgets.Play(self._frame, max=round(end / step), interval=_PLAY_INTERVAL)
         self.play.layout.margin = "2px 8px"
-        in_frames = (lambda time: round(time / step), lambda frame: frame * step)
-        ipywidgets.link((self, "value"), (self.play, "value"), in_frames)
+        self._is_halted = False
+        self.observe(lambda _: self.play.set_trait("value", self._frame), names="value")
+        self.play.observe(self._follow_play, names=["value", "playing"])
+
+    @property
+    def _frame(self) -> int:
+        return round(self.value / self._frame_time)
+
+    def _follow_play(self, change: object) -> None:
+        self._is_halted &= not self.play.playing
+        if self._is_halted and self.play.value > 0:  # 0 is the stop button's doing
+            self.play.value = self._frame
+        elif self.play.value != self._frame:
+            self.value = self.play.value * self._frame_time
+
+    def halt(self) -> None:
+        """Stop playing, and drop the frames that the browser has sent already."""
+        self.play.playing, self._is_halted = False, True
 
 
 def _range_slider(label: str, ends: tuple[Any, ...], start: Any) -> Any:
@@ -104,7 +160,9 @@ def _range_slider(label: str, ends: tuple[Any, ...], start: Any) -> Any:
     else:
         step = float(given[0] if given else 10.0 ** math.floor(math.log10((high - low) / _STEPS)))
     middle = low + step * round((high - low) / step / 2)
-    fits = is_number(start) and low <= start <= high and (isinstance(step, float) or start % 1 == 0)
+    fits = is_number(start) and low <= start <= high
+    if fits and (given or isinstance(step, int)):  # these steps are the user's, and stay
+        fits = _is_on_step(start - low, step)
     return slider(label, start if fits else middle, low, high, step)
 
 

@@ -130,7 +130,7 @@ class Panel:
         """Put every control back where it started."""
         for control in self.controls.values():
             if isinstance(control, Clock):
-                control.play.playing = False
+                control.halt()
         self._set(self._start)
 
     def _set(self, values: dict[str, Any]) -> None:

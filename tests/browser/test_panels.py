@@ -16,9 +16,9 @@ from pathlib import Path
 from matplotlib import pyplot as plt
 from sqra_nb import widgets
 
-def draw(n=0):
+def draw(n=0, odd=1.23456):
     with open("drawn.txt", "a") as log:
-        print(n, file=log)
+        print(n if odd == 1.23456 else odd, file=log)  # the browser must not round it
     while Path("wait").exists():
         time.sleep(0.05)
     time.sleep(0.7 if n > 50 else 0)
@@ -26,7 +26,7 @@ def draw(n=0):
     ax.set_title(str(n))
     return figure
 
-widgets.Panel(draw, n=(0, 100))
+widgets.Panel(draw, n=(0, 100), odd=(0.8, 3.0))
 """
 
 
@@ -91,7 +91,7 @@ def test_a_slow_panel_says_so_skips_to_the_latest_value_and_waits_for_release(tm
         expect(page.locator(".jp-OutputArea img:visible")).to_have_count(1)  # none from pyplot
         lab.record(panel)
         (folder / "wait").touch()
-        drag = lab.grab(panel.locator(".noUi-handle"))
+        drag = lab.grab(panel.locator(".noUi-handle").first)
         drag(0.1)
         expect(panel.get_by_text("Drawing…")).to_be_visible(timeout=lab.PATIENCE)
         drag(1, steps=50)

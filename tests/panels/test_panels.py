@@ -193,11 +193,16 @@ def test_the_kept_backdrop_is_never_stale(name, tmp_path):
 
 
 def test_play_moves_the_time_and_goes_on_from_the_slider():
-    time = widgets.walkers().controls["time"]
+    time = (panel := widgets.walkers()).controls["time"]
     time.play.value = 30
     assert time.value == pytest.approx(3)
     time.value = time.max
     assert time.play.value == time.play.max
+    panel.reset()
+    time.play.value = 31  # on its way when the button was pressed
+    assert (time.value, time.play.value) == (0.5, 5)
+    time.play.playing, time.play.value = True, 6
+    assert time.value == pytest.approx(0.6)
 
 
 def gesture(panel, number, start, now):
