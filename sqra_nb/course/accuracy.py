@@ -11,11 +11,7 @@ from ..convergence import converge
 from ..figures.cells import draw_cells, unit_peak
 from ..figures.sheet import Sheet, start
 from ..figures.spectra import compare_rates
-from ..figures.style import (
-    METHOD_COLORS,
-    describe,
-    subscript,
-)
+from ..figures.style import METHOD_COLORS, describe, subscript
 from ..flux import METHODS
 from ..grids.base import tiles_of
 from ..kinetics import propagate

@@ -12,15 +12,7 @@ from ..fields import describe_place
 from ..figures.cells import draw_cells
 from ..figures.sheet import Sheet, start
 from ..figures.spectra import compare_rates
-from ..figures.style import (
-    GREY,
-    METHOD_COLORS,
-    TAG,
-    describe,
-    legend,
-    log_scale,
-    mark,
-)
+from ..figures.style import GREY, METHOD_COLORS, TAG, describe, legend, log_scale, mark
 from ..grids import Grid, VoronoiGrid
 from ..grids.base import tiles_of
 from ..model import Model, QuietModel

@@ -8,29 +8,21 @@ from functools import lru_cache
 import numpy as np
 
 from ..figures.sheet import Sheet, start
-from ..figures.style import (
-    GREY,
-    METHOD_COLORS,
-    SKY,
-    describe,
-    legend,
-    log_scale,
-    mark,
-)
+from ..figures.style import GREY, METHOD_COLORS, SKY, describe, legend, log_scale, mark
 from ..flux.minimization import FluxFit
 from ..grids import RectangularGrid
 from ..panels.controls import slider, switch
 from ..panels.panel import Panel
-from ..panels.setups import require_cells
+from ..panels.setups import MAX_FITTED_CELLS, require_cells
 from .controls import lag_slider
 
 _COLOR = METHOD_COLORS["minimization"]
-_PRODUCTS = (1e-4, 100)  # of lag and flux, to hold both roots at any setting
+_PRODUCTS = (1e-4, 100)  # of lag and flux, to hold both roots at all but the shortest lags
 
 
 @lru_cache(maxsize=4)
 def _fit(bins: int, dimension: int, periodic: bool, sigma: float, kernel: str) -> FluxFit:
-    require_cells(bins, dimension, 4100)
+    require_cells(bins, dimension, MAX_FITTED_CELLS)
     return FluxFit(RectangularGrid([(0, bins)] * dimension, bins, periodic), sigma**2 / 2, kernel)
 
 

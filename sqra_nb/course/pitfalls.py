@@ -13,15 +13,7 @@ from ..convergence import converge
 from ..figures.cells import draw_cells
 from ..figures.sheet import Sheet, start
 from ..figures.spectra import compare_rates
-from ..figures.style import (
-    GREY,
-    PURPLE,
-    SKY,
-    describe,
-    legend,
-    log_scale,
-    mark,
-)
+from ..figures.style import GREY, PURPLE, SKY, describe, legend, log_scale, mark
 from ..grids import RectangularGrid
 from ..grids.base import tiles_of
 from ..model import Model, QuietModel

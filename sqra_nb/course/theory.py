@@ -10,14 +10,7 @@ from ..checks import Array, whole_number
 from ..convergence import converge
 from ..figures.cells import draw_cells, unit_peak
 from ..figures.sheet import Sheet, start
-from ..figures.style import (
-    GREY,
-    METHOD_COLORS,
-    SKY,
-    describe,
-    legend,
-    log_scale,
-)
+from ..figures.style import GREY, METHOD_COLORS, SKY, describe, legend, log_scale
 from ..grids import RectangularGrid
 from ..grids.base import tiles_of
 from ..kinetics import propagate, sample_paths

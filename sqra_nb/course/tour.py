@@ -10,18 +10,14 @@ from ..checks import Array
 from ..figures.cells import draw_cells, unit_peak
 from ..figures.sheet import Sheet, start
 from ..figures.spectra import compare_rates, list_rates
-from ..figures.style import (
-    METHOD_COLORS,
-    describe,
-    subscript,
-)
+from ..figures.style import METHOD_COLORS, describe, subscript
 from ..flux import METHODS
 from ..grids import RectangularGrid
 from ..grids.base import tiles_of
 from ..model import Model
 from ..panels.controls import choice, slider
 from ..panels.panel import Panel
-from ..panels.setups import CIRCLE, GRID_KINDS, panel_grid, require_cells
+from ..panels.setups import CIRCLE, GRID_KINDS, MAX_FITTED_CELLS, panel_grid, require_cells
 from ..potentials import SeparablePotential
 from .controls import sigma_slider
 
@@ -57,7 +53,7 @@ def draw_tour(
     """A periodic double well along each axis: the potential, two eigenvectors, the eigenvalues."""
     cells = panel_grid(grid, bins, (CIRCLE,) * dimension, True)
     by_axis = isinstance(cells, RectangularGrid) and method in ("exact", "rectangular")
-    require_cells(bins, dimension, 200_000 if by_axis else 4100)
+    require_cells(bins, dimension, 200_000 if by_axis else MAX_FITTED_CELLS)
     model = Model(cells, _potential(dimension), sigma=sigma, method=method)
     spectrum = model.spectrum(min(4, cells.n_cells))
     reference = _continuum(sigma, dimension)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MAX_SETS = 20
-_CORE = 0.9  # of the largest membership: the cells that clearly belong to a set
+CORE = 0.9  # of the largest membership: the cells that clearly belong to a set
 _FURTHER = 4  # sets beyond those asked for, among which a better number is sought
 _PLAINLY_NEGATIVE = 0.1  # of a set's rate out; overlapping sets give a few percent by right
 
@@ -38,7 +38,7 @@ class MetastableSets:
 
         scene, columns = self._scene, self.memberships.T
         shares = np.array([scene.mean(column) for column in columns])
-        cores = np.array([scene.bottom(column >= _CORE * column.max()) for column in columns])
+        cores = np.array([scene.bottom(column >= CORE * column.max()) for column in columns])
         return plot_sets(scene.terrain, ax, shares, cores, self.stationary, self.rate_matrix)
 
     def __repr__(self) -> str:

@@ -174,10 +174,8 @@ def from_shorthand(label: str, given: object, start: Any = None) -> Any:
         return switch(label, given)
     if isinstance(given, tuple):
         return _range_slider(label, given, start)
-    if isinstance(given, list | dict) and given:
-        named = list(given.items()) if isinstance(given, dict) else [(str(v), v) for v in given]
-        values = [value for _, value in named]
-        return choice(label, start if start in values else values[0], named)
+    if isinstance(given, list) and given:
+        return choice(label, start if start in given else given[0], [(str(v), v) for v in given])
     raise ValueError(
         f"{label}={brief(given)} makes no control; give a range (low, high), a list of options, "
         "True or False, or a widget with a value"

@@ -20,11 +20,10 @@ from ..model import Model, thermal_units
 from .controls import choice, from_shorthand, is_number, slider
 from .modes import ModesPicture
 from .panel import Panel
-from .setups import GRID_KINDS, panel_grid, require_cells, require_quick
+from .setups import GRID_KINDS, MAX_FITTED_CELLS, panel_grid, require_cells, require_quick
 
 _BINS = {1: (100, 400), 2: (40, 120), 3: (14, 30)}  # by dimension: at the start, and at most
 _CELLS = (3000, 10_000)  # the same in more dimensions, for the whole grid
-_MAX_FITTED_CELLS = 4100  # the minimization method needs every eigenvalue of the grid
 _THERMAL: tuple[str, ...] = ("sigma", "kT", "diffusion")
 _LABELS = {"sigma": "σ", "diffusion": "diffusion D"}
 _MODEL_OPTIONS = ("max_energy", "largest_component")
@@ -144,7 +143,7 @@ def explore(
     def draw(bins: int, grid: str, method: str, sheet: Sheet, **moved: Any) -> Sheet:
         require_quick(bins**ndim, ndim, "use fewer bins")
         if method == "minimization":
-            require_cells(bins, ndim, _MAX_FITTED_CELLS, "this method")
+            require_cells(bins, ndim, MAX_FITTED_CELLS, "this method")
         values = thermal | own | moved
         function = partial(potential, **{name: values[name] for name in own}) if own else potential
         physics = {name: values[name] for name in thermal}

@@ -66,9 +66,10 @@ class ModesPicture:
         terrain = Internals(model).scene.terrain
         plot_terrain(replace(terrain, top=self._steady_top(terrain.top)), landscape)
         retitle(landscape, "potential")
+        pattern = _sign_pattern(model)
         for n, (ax, mode) in enumerate(zip(maps, spectrum.right.T[1:], strict=False), start=1):
             view = _best_view(model, mode)
-            values = view.mean(unit_peak(mode, _sign_pattern(model)))
+            values = view.mean(unit_peak(mode, pattern))
             draw_cells(ax, view.terrain.tiles, values, label="" if n == len(maps) else None)
             name_axes(ax, view.terrain, f"mode {n}: eigenvector {subscript('r', n)}", "")
         times = spectrum.timescales

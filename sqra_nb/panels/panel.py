@@ -173,8 +173,13 @@ class Panel:
         with _closing_pyplot_figures():
             figure = _as_figure(self._draw(**values, **self._reused))
         self.image.value = figure.png() if isinstance(figure, Sheet) else encode(figure)
-        self.image.layout.width = f"{figure.get_figwidth() * DPI:.0f}px"
         self._figure, self._density = figure, 1
+        self.image.layout.width = f"{self._width}px"
+
+    @property
+    def _width(self) -> int:
+        """Of the picture, in pixels of an ordinary screen."""
+        return round(self._figure.get_figwidth() * DPI) if self._figure else 0
 
     def _sharpen(self, _: object, message: dict[str, float], buffers: object) -> None:
         density = min(math.ceil(message["density"]), _MAX_DENSITY)
@@ -202,9 +207,8 @@ class Panel:
 
     def _ipython_display_(self) -> None:
         bundle = self._repr_mimebundle_()
-        width = round(self._figure.get_figwidth() * DPI) if self._figure else 0
-        display(bundle, metadata={"image/png": {"width": width}}, raw=True)
-        display({"text/html": still(bundle.get("image/png", ""), width)}, raw=True)
+        display(bundle, metadata={"image/png": {"width": self._width}}, raw=True)
+        display({"text/html": still(bundle.get("image/png", ""), self._width)}, raw=True)
 
     def __repr__(self) -> str:
         return f"Panel({', '.join(self.controls)}){f' {self.refusal}' if self.refusal else ''}"

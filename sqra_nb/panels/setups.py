@@ -9,6 +9,7 @@ Box = tuple[tuple[float, float], ...]
 
 CIRCLE = (-math.pi, math.pi)
 GRID_KINDS = ("rectangular", "random bins", "hexagonal", "Voronoi")
+MAX_FITTED_CELLS = 4100  # the minimization method needs every eigenvalue of the grid
 _MAX_CELLS = {1: 100_000, 2: 250_000, 3: 40_000}  # and fewer still in more dimensions
 _MAX_VORONOI_CELLS = {1: 2000, 2: 2000, 3: 1000, 4: 260}  # about a second each
 

@@ -9,6 +9,7 @@ from ..figures.sheet import Sheet, start
 from ..figures.spectra import draw_timescales, timescale_limits
 from ..figures.style import retitle
 from ..kinetics import metastable_sets, reactive_flux
+from ..kinetics.pcca import CORE
 from ..model import Model
 from ..spectrum import Spectrum
 from ..surfaces import Surface
@@ -18,7 +19,7 @@ MAX_SETS = 6
 
 def _core(model: Model, membership: Array) -> Array:
     """The cells within kT of the lowest one among those that clearly belong to a set."""
-    energies = np.where(membership > max(0.9 * membership.max(), 0.5), model.energies, np.inf)
+    energies = np.where(membership > max(CORE * membership.max(), 0.5), model.energies, np.inf)
     if energies.min() == np.inf:
         raise ValueError("the surface does not have that many distinct states; choose fewer")
     return energies <= energies.min() + model.kT
