@@ -10,7 +10,7 @@ import time
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import ipywidgets
@@ -33,6 +33,24 @@ def _paragraph(text: str, color: str | None = None) -> str:
     style = f"border-left:4px solid {color};padding-left:8px;" if color else ""
     classes = "tex2jax_ignore mathjax_ignore"
     return f'<div class="{classes}" style="{style}line-height:1.5">{html.escape(text)}</div>'
+
+
+@contextmanager
+def _own_warnings() -> Iterator[list[str]]:
+    """Collect this thread's warnings, and leave those of a running cell to that cell."""
+    said: list[str] = []
+    thread, show = threading.get_ident(), warnings.showwarning
+
+    def collect(message: Warning | str, *place: Any, **more: Any) -> None:
+        if threading.get_ident() == thread:
+            said.append(str(message))
+        else:
+            show(message, *place, **more)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", UserWarning)
+        warnings.showwarning = collect
+        yield said
 
 
 @contextmanager
@@ -152,8 +170,7 @@ class Panel:
         """
         if self._is_held:
             return
-        with _DRAWING, warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UserWarning)
+        with _DRAWING, _own_warnings() as cautions:
             began, self._stage.busy = time.perf_counter(), True
             self._figure = self.refusal = self.error = None
             try:
@@ -163,14 +180,15 @@ class Panel:
             except Exception as error:  # JupyterLab would only log it, out of sight
                 kind = "" if isinstance(error, ValueError) else f"{type(error).__name__}: "
                 self.error, self.refusal = error, f"Not drawn: {kind}{str(error).rstrip('.')}."
-            self._annotate([str(warning.message) for warning in caught])
+            self._annotate(cautions)
             if change and change.owner in self._live_sliders:
                 change.owner.continuous_update = time.perf_counter() - began <= _SLOW
             self._stage.busy = False
 
     def _render(self) -> None:
         values = {name: control.value for name, control in self.controls.items()}
-        with _closing_pyplot_figures():
+        # A sheet needs no pyplot, so any new figure would be that of a running cell.
+        with nullcontext() if self._reused else _closing_pyplot_figures():
             figure = _as_figure(self._draw(**values, **self._reused))
         self.image.value = figure.png() if isinstance(figure, Sheet) else encode(figure)
         self._figure, self._density = figure, 1

@@ -78,3 +78,14 @@ def test_refusals(arguments, words):
     with pytest.raises(ValueError, match=words) as caught:
         sq.sample_paths(PAIR, *arguments)
     assert is_our_own(caught.value)
+
+
+def test_the_advice_on_a_place_finds_its_cell_and_never_another():
+    model = sq.Model(sq.RectangularGrid((0, 4), 4), [np.inf, 0, 0, 0], sigma=1)
+    with pytest.raises(ValueError) as caught:
+        sq.sample_paths(model, 2.5, [0])
+    advice = str(caught.value).split("give ")[1]
+    inside, excluded = (eval(advice, {"numpy": np, "model": model, "x": x}) for x in (2.5, 0.5))
+    assert sq.sample_paths(model, inside, 0).tolist() == [1]
+    with pytest.raises(ValueError, match="start"):
+        sq.sample_paths(model, excluded, 0)

@@ -1,6 +1,8 @@
 """`Panel` as a lecturer uses it."""
 
 import io
+import threading
+import warnings
 from types import SimpleNamespace
 
 import ipywidgets
@@ -11,6 +13,8 @@ from PIL import Image
 
 import sqra_nb as sq
 from sqra_nb import widgets
+from sqra_nb.figures.sheet import start
+from tests.support import with_warnings
 
 
 def blank(**values):
@@ -30,13 +34,13 @@ def test_shorthands_defaults_and_reset():
 
     before, own = pyplot.get_fignums(), ipywidgets.Text("t")
     panel = widgets.Panel(draw, bins=(2, 10), height=(0, 1.0), kind=["a", "b"], on=True, draw=own)
-    start = {"bins": 6, "height": 0.25, "kind": "b", "on": True, "draw": "t"}
-    assert calls == [start] and panel.controls["draw"] is own
+    begin = {"bins": 6, "height": 0.25, "kind": "b", "on": True, "draw": "t"}
+    assert calls == [begin] and panel.controls["draw"] is own
     first = panel.image.value
     panel.controls["bins"].value, own.value = 3, "u"
     assert panel.image.value != first
     panel.reset()
-    assert calls[3:] == [start] and panel.image.value == first
+    assert calls[3:] == [begin] and panel.image.value == first
     assert pyplot.get_fignums() == before
 
 
@@ -79,3 +83,24 @@ def test_a_picture_at_rest_gets_the_density_of_the_screen():
     for density, expected in ((1, (180, 90)), (1.5, (360, 180)), (1e6, (540, 270))):
         panel._stage._handle_custom_msg({"density": density}, [])
         assert size(panel) == expected and panel.image.layout.width == "180px"
+
+
+def test_a_cell_that_runs_beside_a_drawing_keeps_its_warning_and_its_figure():
+    """A kernel may serve a playing panel on another thread than the cell that is running."""
+
+    def cell():
+        figures.append(pyplot.figure())
+        warnings.warn("of the cell", sq.AccuracyWarning, stacklevel=1)
+
+    def draw(sheet):
+        (thread := threading.Thread(target=cell)).start()
+        thread.join()
+        warnings.warn("of the panel", sq.AccuracyWarning, stacklevel=1)
+        return start(sheet, (1,))[0]
+
+    figures = []
+    panel, said = with_warnings(lambda: widgets.Panel(draw))
+    assert said == ["of the cell"]
+    assert "of the panel" in panel.note.value and "of the cell" not in panel.note.value
+    assert pyplot.fignum_exists(figures[0].number)
+    pyplot.close(figures[0])
