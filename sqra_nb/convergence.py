@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .checks import Array, DiscretizationError, positive_number, warn_accuracy, whole_number
+from .flux.methods import diffusion_parts
 from .grids import RectangularGrid
 from .grids.base import parse_bounds, parse_periodic
 from .interfaces import DiffusionLike, Function
@@ -97,7 +98,9 @@ def _of_function(
 ) -> _Ladder:
     """The levels are bins per axis."""
     by_axis = isinstance(potential, SeparablePotential) and options["max_energy"] is None
-    power = 1 if by_axis and not callable(options["diffusion"]) else 1 / len(box)
+    given = options["diffusion"]
+    varies = any(map(callable, given if isinstance(given, tuple | list) else [given]))
+    power = 1 if by_axis and not varies else 1 / len(box)
     largest = max_cells**power + 1e-6
     smallest = max(math.ceil(n_modes ** (1 / len(box))), min(16, int(largest) // 6))
     levels = list(_refinements(smallest, largest))
@@ -126,7 +129,7 @@ def _of_surface(surface: Surface, max_cells: int, options: dict[str, Any]) -> _L
             f"max_cells = {max_cells:,} leaves no room to refine {grid!r}; raise it to "
             f"{grid.n_cells * 3**grid.ndim:,}, or read the grid_errors of the surface's spectrum"
         )
-    if isinstance(diffusion := options["diffusion"], np.ndarray) and diffusion.size > grid.ndim:
+    if any(map(np.iterable, diffusion_parts(grid, options["diffusion"]))):
         raise ValueError(
             "an array of diffusion coefficients fits only one grid; give a function, such as "
             "Surface(surface.grid, array, None)"

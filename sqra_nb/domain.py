@@ -34,8 +34,9 @@ class Domain:
         diffusion: Any = self.diffusion
         if not isinstance(diffusion, np.ndarray):
             diffusion = tuple(per_axis(diffusion, grid.ndim, "diffusion"))
-        elif kept is not None:
-            diffusion = diffusion[kept]
+        else:
+            rows = diffusion if kept is None else diffusion[:, kept]
+            diffusion = np.broadcast_to(rows, (grid.ndim, rows.shape[1]))
         if len(factors) > 1:
             return [
                 Lattice([axis], None, chain.log_stationary, (value,))

@@ -13,7 +13,7 @@ Function: TypeAlias = Callable[..., Any]
 FieldLike: TypeAlias = Function | ArrayLike  # one value per cell, or one for all
 PotentialLike: TypeAlias = FieldLike
 RegionLike: TypeAlias = FieldLike  # true inside
-DiffusionLike: TypeAlias = FieldLike | tuple[float, ...]  # a tuple has one per axis
+DiffusionLike: TypeAlias = FieldLike | tuple[FieldLike, ...]  # a tuple has one per axis
 
 
 class Cells(Protocol):

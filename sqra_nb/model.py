@@ -23,7 +23,7 @@ from .checks import (
 from .domain import Domain
 from .fields import cell_values, describe_cell, evaluate, on_cells, warn_of_seam
 from .flux import Minimization, Network, networks, parse_diffusion
-from .flux.methods import SEAM
+from .flux.methods import SEAM, diffusion_parts
 from .grids import Grid, RectangularGrid, VoronoiGrid
 from .grids.base import read_only
 from .grids.voronoi import doubt_about_reach, falls_apart
@@ -69,7 +69,7 @@ class Model:
 
     potential:  a function V(x, y, …), an array of cell energies, or a `SeparablePotential`.
     sigma:      the paper's units, kT = D = σ²/2. Otherwise give `kT` and `diffusion`.
-    diffusion:  a number, a tuple with one per axis, or a function or array per cell.
+    diffusion:  a number, a function or an array per cell; or a tuple with one of these per axis.
     method:     "exact", "rectangular", "hexagonal", "neighbors", "minimization" or
                 a `Minimization` with its options.
     max_energy: cells more than this above the minimum are excluded, as are cells at +inf.
@@ -103,11 +103,12 @@ class Model:
             )
         self.grid, self.method, self.n_cells = grid, method, grid.n_cells
         self.kT, given_diffusion = thermal_units(sigma, kT, diffusion)
-        diffusion, probes = parse_diffusion(grid, given_diffusion), Probes()
+        fields = diffusion_parts(grid, given_diffusion)
+        diffusion, probes = parse_diffusion(grid, fields), Probes()
         self._advice = Advice(
             grid,
             table=self._table if np.iterable(potential) and not callable(potential) else None,
-            tabulated_diffusion=isinstance(diffusion, np.ndarray) and not callable(given_diffusion),
+            tabulated_diffusion=any(map(np.iterable, fields)),
         )
         self._lost: str | None = None  # what keeping the largest piece has cost, if that is much
         self._kept: Array | None = None  # None: every cell
@@ -133,7 +134,7 @@ class Model:
             )
             if apart or not included.all():
                 parts = [self._restrict(parts, energies, included, largest_component)]
-            probes = probe(grid, self._kept, (potential, energies), (given_diffusion, diffusion))
+            probes = probe(grid, self._kept, (potential, energies), (fields, diffusion))
             energies = energies if self._kept is None else energies[self._kept]
             self._energies, self._factors = [energies], [self._join(parts, energies)]
         inexact = None if method in ("exact", "rectangular") else self._in_kT(self.energies)
@@ -342,6 +343,7 @@ class Internals:
         self.is_coarse = model._coarse  # whether the grid leaves steps of the energy unresolved
         self.solve = model._solve  # the modes, with none of the warnings of `spectrum`
         self.check_routes = model._check_routes
+        self.names = model._names  # of the axes, if they have any
 
     @property
     def chain(self) -> Chain:

@@ -39,7 +39,7 @@ class Lattice:
     axes: Sequence[Axis]
     kept: Array | None  # the cells' indices in the grid, ascending; None for all
     log_stationary: Array
-    diffusion: tuple[float, ...] | Array  # per axis, or per cell
+    diffusion: tuple[float, ...] | Array  # per axis, or (axes, cells)
     probes: Probes = field(default_factory=Probes)
     reweighting: Array | None = None  # this equilibrium over the model's, for another method
 
@@ -72,11 +72,9 @@ class Lattice:
         gaps = np.maximum(2 * to_edges, 1e-9 * axis.widths)[:, bins]
         log_widths, logs = np.log(axis.widths), self.log_stationary
         here, there = logs[cells] - log_widths[bins], logs[neighbours] - log_widths[beside]
-        diffusion = (
-            self.diffusion[number]
-            if isinstance(self.diffusion, tuple)
-            else in_series(self.diffusion[cells], self.diffusion[neighbours])
-        )
+        diffusion = self.diffusion[number]
+        if isinstance(diffusion, np.ndarray):
+            diffusion = in_series(diffusion[cells], diffusion[neighbours])
         conductances = (here + there) / 2 + np.log(diffusion / gaps)
         return Links(
             bins,

@@ -3,8 +3,8 @@
 No difference between cells can show these. So the function is asked again, and only beside a jump.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from ..checks import Array
 from ..fields import values_at
 from ..flux.methods import Diffusion
 from ..grids import Grid, RectangularGrid
-from ..interfaces import DiffusionLike, Function, PotentialLike
+from ..interfaces import FieldLike, Function, PotentialLike
 
 _JUMP = 2.0  # a larger ratio of D between neighbours is not taken for a smooth change
 _ACROSS_CELL = (np.arange(16) + 0.5) / 16
@@ -29,13 +29,11 @@ class Probes:
     stairs: Array | None = None  # (axes, cells): where a slanted wall has cost the cell a link
 
 
-def _sides(grid: RectangularGrid, values: Array) -> Iterator[tuple[int, int, Array]]:
-    """For each axis and side, the neighbours' values; at a wall of the box, the cell's own."""
-    for axis, count in enumerate(grid.shape):
-        mode: Any = "wrap" if grid.periodic[axis] else "clip"
-        for side in (-1, 1):
-            beside = values.reshape(grid.shape).take(np.arange(count) + side, axis, mode=mode)
-            yield axis, side, beside.ravel()
+def _beside(grid: RectangularGrid, values: Array, axis: int, side: int) -> Array:
+    """The values of the neighbours on one side; at a wall of the box, the cell's own."""
+    mode: Any = "wrap" if grid.periodic[axis] else "clip"
+    bins = np.arange(grid.shape[axis]) + side
+    return values.reshape(grid.shape).take(bins, axis, mode=mode).ravel()
 
 
 def _across(
@@ -55,20 +53,22 @@ def _across(
 
 
 def _missed_resistivity(
-    grid: RectangularGrid, function: Function, at_centers: Array, cells: Array
+    grid: RectangularGrid, fields: list[FieldLike], at_centers: Array, cells: Array
 ) -> Array | None:
-    known = np.full(grid.n_cells, np.nan)
-    known[cells] = np.log(at_centers[cells])
-    jumps = np.zeros((grid.ndim, len(cells)), dtype=bool)
-    for axis, _, beside in _sides(grid, known):
-        jumps[axis] |= np.abs(beside - known)[cells] > np.log(_JUMP)
-    if not jumps.any():
-        return None
-    missed = np.zeros(jumps.shape)
-    for axis, rough in enumerate(jumps):
+    """`fields` and the rows of `at_centers` are for each axis, or one is for all."""
+    missed = None
+    for axis in range(grid.ndim):
+        function, values = fields[axis % len(fields)], at_centers[axis % len(fields)]
+        if not callable(function):
+            continue
+        known = np.full(grid.n_cells, np.nan)
+        known[cells] = np.log(values[cells])
+        steps = [np.abs(_beside(grid, known, axis, side) - known)[cells] for side in (-1, 1)]
+        rough = np.fmax(*steps) > np.log(_JUMP)
         if (found := _across(grid, function, cells[rough], axis, _ACROSS_CELL)) is not None:
-            found = np.where(found > 0, found, at_centers[cells[rough], None])
-            missed[axis, rough] = (1 / found).mean(axis=1) - 1 / at_centers[cells[rough]]
+            missed = np.zeros((grid.ndim, len(cells))) if missed is None else missed
+            found = np.where(found > 0, found, values[cells[rough], None])
+            missed[axis, rough] = (1 / found).mean(axis=1) - 1 / values[cells[rough]]
     return missed
 
 
@@ -80,8 +80,8 @@ def _walls(
     outside[cells] = np.nan
     level = energies[cells].max()  # about where max_energy cuts
     offsets, walled = np.zeros(len(cells)), np.zeros((grid.ndim, len(cells)), dtype=bool)
-    for axis, side, beside in _sides(grid, outside):
-        beyond = beside[cells]
+    for axis, side in product(range(grid.ndim), (-1, 1)):
+        beyond = _beside(grid, outside, axis, side)[cells]
         walled[axis] |= beyond > level
         cut, forbidden = (beyond > level) & (beyond < np.inf), beyond == np.inf
         own = energies[cells[cut]]
@@ -96,14 +96,14 @@ def probe(
     grid: Grid,
     kept: Array | None,
     potential: tuple[PotentialLike, Array],
-    diffusion: tuple[DiffusionLike, Diffusion],
+    diffusion: tuple[list[FieldLike], Diffusion],
 ) -> Probes:
     """Look between the centres. Both fields come as given, and with their values on the grid."""
     probes = Probes()
     if isinstance(grid, RectangularGrid):
-        if callable(given := diffusion[0]) and isinstance(diffusion[1], np.ndarray):
+        if isinstance(diffusion[1], np.ndarray):
             cells = np.arange(grid.n_cells) if kept is None else kept
-            probes.missed_resistivity = _missed_resistivity(grid, given, diffusion[1], cells)
+            probes.missed_resistivity = _missed_resistivity(grid, diffusion[0], diffusion[1], cells)
         if callable(potential[0]) and kept is not None:
             probes.wall_offsets, probes.stairs = _walls(grid, potential[0], potential[1], kept)
     return probes

@@ -42,13 +42,15 @@ class Terms:
     edge_shares: Array  # the share of the links at such edges, which bounds that on any grid
 
 
-def _face_means(lattice: Lattice, cells: Array, links: Links) -> tuple[Array, Array | float]:
+def _face_means(
+    lattice: Lattice, cells: Array, number: int, links: Links
+) -> tuple[Array, Array | float]:
     """By what share the means of u, and of 1/D, make each link conduct too well."""
     squares = links.gaps**2
     of_energy = -np.clip(squares * links.curvature(links.rises), -_MAX_EXPONENT, _MAX_EXPONENT) / 8
     if not isinstance(lattice.diffusion, np.ndarray):
         return of_energy, 0.0
-    rises = 1 / lattice.diffusion[links.neighbours] - 1 / lattice.diffusion[cells]
+    rises = 1 / lattice.diffusion[number, links.neighbours] - 1 / lattice.diffusion[number, cells]
     return of_energy, -squares * links.diffusion * links.curvature(rises) / 8
 
 
@@ -130,7 +132,8 @@ def _skipped_resistance(
     resistivity = np.exp(rises[:, None] * (_ALONG_LINK - 0.5))
     if isinstance(lattice.diffusion, np.ndarray):
         owners = np.where(_ALONG_LINK > 0.5, links.neighbours[entering][:, None], cells[at, None])
-        resistivity *= np.asarray(links.diffusion)[entering][:, None] / lattice.diffusion[owners]
+        on_faces = np.asarray(links.diffusion)[entering]
+        resistivity *= on_faces[:, None] / lattice.diffusion[number, owners]
     inside = _inside(lattice, region, cells[at], number, SIDES[side, 0] * links.gaps[entering])
     # A sum over links that ends on a slope falls short of its integral (Euler–Maclaurin).
     return (side, at), (resistivity * inside).mean(axis=1) - np.exp(rises / 2) * rises / 24
@@ -152,7 +155,7 @@ def error_terms(lattice: Lattice, process: Process, cells: Array) -> Terms:
         too_wide = _uneven_excess(axis)[links.bins] + _wall_excess(lattice, number, links)
         too_wide += _narrow_excess(lattice, number, links)
         terms.shares += own_share
-        of_energy, of_diffusion = _face_means(lattice, cells, links)
+        of_energy, of_diffusion = _face_means(lattice, cells, number, links)
         terms.smooth += (shares * (of_energy + of_diffusion)).sum(axis=0) / 2
         terms.doubt += (shares * of_energy**2).sum(axis=0) / 2
         slopes = steps / links.gaps

@@ -9,8 +9,8 @@ from ..checks import Array, as_floats, one_of, per_axis, positive_number
 from ..fields import by_labels, cell_values, describe_cell, warn_of_seam
 from ..grids import Faces, Grid, HexagonalGrid, RectangularGrid
 from ..grids.hexagonal import rows_of
-from ..grids.rectangular import axes_of
-from ..interfaces import DiffusionLike
+from ..grids.rectangular import axes_of, face_axes
+from ..interfaces import DiffusionLike, FieldLike
 from ..resources import require_memory
 from .graph import face_matrix
 from .minimization import Minimization
@@ -19,7 +19,8 @@ METHODS = ("exact", "rectangular", "hexagonal", "neighbors", "minimization")
 
 SEAM = 0.1  # a step in ln D, or in V/kT, that is worth a warning where an axis wraps around
 
-Diffusion = float | tuple[float, ...] | Array  # constant, per axis or per cell
+# A constant, one per axis, or an array of shape (1, cells) or (axes, cells).
+Diffusion = float | tuple[float, ...] | Array
 
 
 @dataclass
@@ -41,20 +42,33 @@ class Network:
         return cls(coupling, weights)
 
 
-def parse_diffusion(grid: Grid, diffusion: DiffusionLike) -> Diffusion:
-    """Tell a constant, one value per axis and one value per cell apart."""
-    if not callable(diffusion) and not np.iterable(diffusion):
-        return positive_number(diffusion, "diffusion")
-    if not callable(diffusion) and not isinstance(diffusion, tuple):
-        diffusion = as_floats(by_labels(grid, diffusion, "diffusion"), "diffusion")
-    shape = diffusion.shape if isinstance(diffusion, np.ndarray) else None
-    if isinstance(diffusion, tuple) or shape == (grid.ndim,) != (grid.n_cells,):
-        given = per_axis(diffusion, grid.ndim, "diffusion")
-        values = tuple(positive_number(value, "diffusion") for value in given)
-        return values[0] if len(set(values)) == 1 else values
-    require_memory(32 * grid.n_cells, f"a diffusion coefficient for each cell of {grid!r}")
-    per_cell = cell_values(grid, diffusion, "diffusion")
-    warn_of_seam(grid, diffusion, "diffusion", lambda a, b: np.abs(np.log(a / b)) > SEAM)
+def _is_number(given: object) -> bool:
+    return not callable(given) and not np.iterable(given)
+
+
+def diffusion_parts(grid: Grid, diffusion: DiffusionLike) -> list[FieldLike]:
+    """What the user has given for each axis, or a single entry that holds for all of them."""
+    if isinstance(diffusion, tuple) or (
+        isinstance(diffusion, list) and any(map(callable, diffusion))
+    ):
+        return per_axis(diffusion, grid.ndim, "diffusion")
+    if callable(diffusion) or _is_number(diffusion):
+        return [diffusion]
+    array = as_floats(by_labels(grid, diffusion, "diffusion"), "diffusion")
+    return array.tolist() if array.shape == (grid.ndim,) != (grid.n_cells,) else [array]
+
+
+def parse_diffusion(grid: Grid, parts: list[FieldLike]) -> Diffusion:
+    """Numbers stay numbers, unless D varies from cell to cell along some axis."""
+    numbers = tuple(positive_number(part, "diffusion") for part in parts if _is_number(part))
+    if len(numbers) == len(parts):
+        return numbers[0] if len(set(numbers)) == 1 else numbers
+    require_memory(
+        32 * len(parts) * grid.n_cells, f"a diffusion coefficient for each cell of {grid!r}"
+    )
+    per_cell = np.array([cell_values(grid, part, "diffusion") for part in parts])
+    for part in parts:
+        warn_of_seam(grid, part, "diffusion", lambda a, b: np.abs(np.log(a / b)) > SEAM)
     return per_cell
 
 
@@ -80,7 +94,8 @@ def _check_grid(grid: Grid, method: str, diffusion: Diffusion) -> None:
             f'method "rectangular" needs an evenly spaced RectangularGrid, but {this}'
             f'{" with uneven spacing" if rectangular else ""}; use "exact" or "neighbors"'
         )
-    if isinstance(diffusion, tuple) and not (rectangular and method in ("exact", "rectangular")):
+    is_per_axis = np.iterable(diffusion) and len(diffusion) > 1
+    if is_per_axis and not (rectangular and method in ("exact", "rectangular")):
         raise ValueError(
             'one diffusion coefficient per axis needs a RectangularGrid and method "exact" or '
             f'"rectangular", but {this} with "{method}"; rescale the axes to make it isotropic'
@@ -127,13 +142,16 @@ def networks(
     if isinstance(diffusion, np.ndarray):
         needed = np.ones(grid.n_cells, dtype=bool) if included is None else included
         if (bad := needed & ~((diffusion > 0) & (diffusion < np.inf))).any():
+            row, cell = np.argwhere(bad)[0]
             raise ValueError(
-                f"diffusion is {diffusion[bad.argmax()]:g} in "
-                f"{describe_cell(grid, int(bad.argmax()))}; it must be positive and finite in "
-                "every cell of the model, so correct it or exclude the cell"
+                f"diffusion{f' along axis {row}' * (len(diffusion) > 1)} is "
+                f"{diffusion[row, cell]:g} in {describe_cell(grid, int(cell))}; it must be "
+                "positive and finite in every cell of the model, so correct it or exclude the cell"
             )
-        mean = float(diffusion[needed].mean())
-        on_faces: Array | float = in_series(*np.where(needed, diffusion, mean)[grid.faces.cells.T])
+        mean = float(diffusion[:, needed].mean())
+        rows = face_axes(grid) if isinstance(grid, RectangularGrid) and len(diffusion) > 1 else 0
+        sides = np.where(needed, diffusion, mean)[rows, grid.faces.cells.T]
+        on_faces: Array | float = in_series(*sides)
     elif isinstance(grid, RectangularGrid) and name in ("exact", "rectangular"):
         return [
             Network.from_faces(axis.faces, value / axis.gaps, axis.widths)

@@ -231,3 +231,9 @@ class RectangularGrid(Grid):
 def axes_of(grid: RectangularGrid) -> Sequence[Axis]:
     """The bins of each axis, for the rest of the library."""
     return grid._axes
+
+
+def face_axes(grid: RectangularGrid) -> Array:
+    """The axis that crosses each of `grid.faces`."""
+    counts = [grid.n_cells // len(axis.centers) * len(axis.gaps) for axis in grid._axes]
+    return np.repeat(np.arange(grid.ndim, dtype=np.int8), counts)
