@@ -5,12 +5,13 @@ interval gets a cubic of its own. Its end slopes are those of a spline, but cut 
 no extremum that the table lacks. One axis is done at a time, and NaN marks what is unsampled.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
 
-from ..checks import Array
+from ..checks import Array, per_axis
 from ..grids import RectangularGrid
 from ..grids.rectangular import Axis, axes_of
 
@@ -119,7 +120,9 @@ class _Lines:
 
 
 def _fine_centers(axis: Axis, factor: int) -> Array:
-    """The middles of each bin's equal parts, as (bins, factor)."""
+    """The middles of each bin's equal parts, as (bins, factor). A whole bin keeps its centre."""
+    if factor == 1:
+        return axis.centers[:, None]
     return axis.edges[:-1, None] + axis.widths[:, None] * (np.arange(factor) + 0.5) / factor
 
 
@@ -131,14 +134,14 @@ def _refine_lines(values: Array, axis: Axis, factor: int) -> Array:
     return np.where(offsets >= 0, ahead, behind[..., ::-1, :]).reshape(*values.shape[:-1], -1)
 
 
-def _floor(grid: RectangularGrid, table: Array, factor: int) -> Array:
+def _floor(grid: RectangularGrid, table: Array, factors: Sequence[int]) -> Array:
     """How low each cell may go: to the points around it, less twice the dips along the axes.
 
     Later axes see what earlier ones made of a wall, and could take that for a round well.
     """
     modes = ["wrap" if wraps else "nearest" for wraps in grid.periodic]
     lowered = heights = np.where(np.isnan(table), np.inf, table)
-    for number, axis in enumerate(axes_of(grid)):
+    for number, (axis, factor) in enumerate(zip(axes_of(grid), factors, strict=True)):
         lines = _refine_lines(np.moveaxis(table, number, -1), axis, factor)
         lowest = np.moveaxis(lines.reshape(*lines.shape[:-1], -1, factor).min(axis=-1), -1, number)
         around = ndimage.minimum_filter1d(heights, 3, number, mode=modes[number])
@@ -146,21 +149,23 @@ def _floor(grid: RectangularGrid, table: Array, factor: int) -> Array:
     return np.asarray(ndimage.minimum_filter(lowered, 3, mode=modes))
 
 
-def split_cells(values: Array, factor: int) -> Array:
+def split_cells(values: Array, factor: int | Sequence[int]) -> Array:
     """Each value of a table in all the parts of its cell."""
-    return np.kron(values, np.ones((factor,) * values.ndim))
+    return np.kron(values, np.ones(per_axis(factor, values.ndim, "factor"), values.dtype))
 
 
-def refine(grid: RectangularGrid, values: Array, factor: int) -> tuple[RectangularGrid, Array]:
-    """The grid with each bin split into `factor`, and the values on it; +inf stays +inf."""
+def refine(
+    grid: RectangularGrid, values: Array, factors: Sequence[int]
+) -> tuple[RectangularGrid, Array]:
+    """The grid with each bin split by its axis's factor, and the values on it; +inf stays +inf."""
     table = np.where(values < np.inf, values, np.nan).reshape(grid.shape)
-    floor, centers = _floor(grid, table, factor), []
-    for number, axis in enumerate(axes_of(grid)):
+    floor, centers = _floor(grid, table, factors), []
+    for number, (axis, factor) in enumerate(zip(axes_of(grid), factors, strict=True)):
         table = np.moveaxis(_refine_lines(np.moveaxis(table, number, -1), axis, factor), -1, number)
         centers.append(_fine_centers(axis, factor).ravel())
     # A periodic axis may have edges past its bounds, if its centres lie to one side.
     edges = [axis.edges[[0, -1]] for axis in axes_of(grid)]
     bounds = np.where(np.array(grid.periodic)[:, None], edges, grid.bounds)
     fine = RectangularGrid.from_centers(centers, grid.periodic, bounds=bounds)
-    table = np.maximum(table, split_cells(floor, factor))
+    table = np.maximum(table, split_cells(floor, factors))
     return fine, np.where(np.isnan(table), np.inf, table).ravel()

@@ -1,15 +1,17 @@
 """A file that is being read, and what the user has said about it."""
 
+import io
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from typing import IO, Any, TypeAlias
 
 from ..checks import brief, one_of
 from .table import Table, parse_table
 from .text import read_bytes, to_lines
-from .tokens import Line, lines_above
+from .tokens import Line, is_blank
 
 File: TypeAlias = str | os.PathLike[str] | IO[Any]
 _HEAD = 1000  # lines, and characters of each; the longest headers have a few hundred
@@ -54,10 +56,17 @@ class Source:
     def lines(self) -> list[str]:
         return to_lines(self.data)
 
+    def with_lines(self, lines: list[str]) -> "Source":
+        """The same file with edited lines, which keep their places for the sake of messages."""
+        edited = Source(io.BytesIO(), self.options)
+        edited.name, edited.lines = self.name, lines
+        return edited
+
     @cached_property
     def head(self) -> list[Line]:
         """The start of the first lines that are not empty: enough to tell the format."""
-        return [(number, line[:_HEAD]) for number, line in lines_above(self.lines, _HEAD)]
+        written = ((n, line[:_HEAD]) for n, line in enumerate(self.lines, 1) if not is_blank(line))
+        return list(islice(written, _HEAD))
 
     @cached_property
     def table(self) -> Table:

@@ -121,7 +121,7 @@ class Surface:
             raise ValueError(
                 "an energy is -inf; give it a finite value, or +inf if it is unsampled"
             )
-        grid, energies = refine(self.grid, self.energies, factor)
+        grid, energies = refine(self.grid, self.energies, [factor] * self.grid.ndim)
         errors = self.errors
         if errors is not None:
             errors = split_cells(errors.reshape(self.grid.shape), factor)

@@ -1,8 +1,9 @@
 """The table that every format hands over, and how to find one among lines of text."""
 
 import re
+import warnings
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
 
@@ -24,6 +25,7 @@ from .tokens import (
 )
 
 _WHAM_UNSAMPLED = 9999999
+_ENDS = 1000  # lines at either end of a long table, which hold all its titles and its footer
 
 
 def count_distinct(columns: Array) -> int:
@@ -112,13 +114,48 @@ def parse_table(lines: list[str], partial: bool) -> Table:
     """Find the table among titles, comments and empty rows."""
     written = content(lines)
     separator = find_separator(written)
+    return _parse_long(lines, written, separator, partial) or _parse(
+        lines, written, separator, partial
+    )
+
+
+def _parse_long(
+    lines: list[str], written: list[Line], separator: str | None, partial: bool
+) -> Table | None:
+    """A long table whose middle holds plain numbers only, which NumPy reads ten times faster."""
+    if len(written) < 4 * _ENDS:
+        return None
+    ends, middle = written[:_ENDS] + written[-_ENDS:], written[_ENDS:-_ENDS]
+    try:
+        with warnings.catch_warnings(action="error"):
+            table = _parse(lines, ends, separator, partial)
+            titles = {line for _, line in table.header}
+            middle = [row for row in middle if row[1] not in titles]
+            values = np.loadtxt(
+                [row[1] for row in middle], comments=None, delimiter=separator, ndmin=2
+            )
+    except (ValueError, Warning):  # the slow way will cope with it, or say what is wrong
+        return None
+    split = int(np.searchsorted(table.lines, middle[0][0]))
+    has_decimal_comma = separator != "," and any("," in lines[n - 1] for n in table.lines)
+    is_plain = len(table.numeric) == table.width == values.shape[1] and not has_decimal_comma
+    if not is_plain or not 0 < split < len(table.lines):
+        return None
+    return replace(
+        table,
+        values=np.insert(table.values, split, values, axis=0),
+        lines=np.insert(table.lines, split, [number for number, _ in middle]),
+    )
+
+
+def _parse(lines: list[str], written: list[Line], separator: str | None, partial: bool) -> Table:
     rows = split_rows(written, separator)
     widths = Counter(len(f) for _, f in rows[:: 1 + len(rows) // 999] if sum(map(is_number, f)) > 1)
     if not widths:
         raise ValueError(
-            "found no rows with at least two numbers; expected one row per grid point, with the "
-            "coordinates and then the energy. A bare column of energies needs its coordinates, "
-            "as axes=(x,)"
+            "found no rows with at least two numbers; expected one row per frame, or one per grid "
+            "point with the coordinates and then the energy. A bare column of energies needs its "
+            "coordinates, as axes=(x,)"
         )
     width = max(widths, key=lambda w: (widths[w], w))
     start = next(
@@ -130,7 +167,9 @@ def parse_table(lines: list[str], partial: bool) -> Table:
     while rows and not _is_data(rows[-1][1], width):  # a footer
         rows.pop()
     if len(rows) < 2:
-        raise ValueError("found fewer than two rows of numbers; a surface needs at least two cells")
+        raise ValueError(
+            "found fewer than two rows of numbers; it takes at least two cells or frames"
+        )
     if _cut_short(rows, width, ends_in_break=rows[-1][0] < len(lines)):
         if not partial:
             raise ValueError(

@@ -35,9 +35,12 @@ def check_size(size: int) -> None:
     if size > MAX_BYTES:
         raise ValueError(
             f"the file holds more than the limit of {MAX_BYTES // 2**20} MiB of text; write it on "
-            "a coarser grid, or load it yourself and pass the array to Surface"
+            "a coarser grid or with fewer columns, or load it yourself and pass the array to "
+            "Surface or estimate_diffusion"
         )
-    require_memory(_MEMORY_PER_BYTE * size, "reading this file", "write it on a coarser grid")
+    require_memory(
+        _MEMORY_PER_BYTE * size, "reading this file", "write it on a coarser grid, or in parts"
+    )
 
 
 def _read_bounded(stream: IO[Any] | gzip.GzipFile) -> bytes:

@@ -95,6 +95,10 @@ def uses_decimal_comma(rows: list[Row]) -> bool:
     return not sure_point
 
 
+def is_blank(line: str) -> bool:
+    return bool(_BLANK.match(line))
+
+
 def content(lines: list[str]) -> list[Line]:
     """The lines that are neither empty nor comments."""
     return [

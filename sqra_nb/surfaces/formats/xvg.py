@@ -30,7 +30,7 @@ def read(source: Source) -> Table | None:
     if table.width == 2 or any(re.search(r"@\W*TYPE\W+xydy", line) for _, line in table.header):
         rest = ["error"] if table.width == 3 else [""] * (table.width - 2)
         return replace(table, names=[x, y, *rest], value=1)
-    if not tell_rows_apart(table, [0]):  # no curves, but a map
+    if not names_time(x) and not tell_rows_apart(table, [0]):  # no curves, but a map
         names = [x, y, ""] if kind_of(y) is Kind.UNKNOWN else [x, "", y]
         return replace(table, names=names) if table.width == 3 else table
     # The y-axis says what all curves are, and the legends only tell them apart.
