@@ -3,6 +3,7 @@
 from . import potentials
 from .checks import AccuracyWarning
 from .convergence import converge
+from .diffusion import estimate_diffusion
 from .flux import Minimization
 from .grids import HexagonalGrid, RectangularGrid, VoronoiGrid
 from .kinetics import (
@@ -31,6 +32,7 @@ __all__ = [
     "VoronoiGrid",
     "committor",
     "converge",
+    "estimate_diffusion",
     "first_passage_times",
     "metastable_sets",
     "potentials",

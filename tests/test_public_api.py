@@ -6,6 +6,7 @@ from pathlib import Path
 
 import sqra_nb as sq
 from sqra_nb.convergence import Convergence
+from sqra_nb.diffusion import DiffusionFit, LagScan
 from sqra_nb.grids import Faces
 from sqra_nb.kinetics.passage import ReactiveFlux
 from sqra_nb.kinetics.pcca import MetastableSets
@@ -23,6 +24,8 @@ RESULTS = [
     Surface,
     ScanResult,
     Trajectory,
+    DiffusionFit,
+    LagScan,
 ]
 
 

@@ -1,0 +1,13 @@
+"""The diffusion coefficient that makes a model move like a simulation.
+
+transitions   trajectories or counts → pairs of cells, one lag apart
+profile       ln D as a linear function of a few parameters
+subgrid       exp(τQ) on cells that are narrow against a step
+likelihood    the best parameters, and their covariance
+doubts        what is worth a warning
+"""
+
+from .estimate import estimate_diffusion
+from .results import DiffusionFit, LagScan
+
+__all__ = ["DiffusionFit", "LagScan", "estimate_diffusion"]

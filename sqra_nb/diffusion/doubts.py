@@ -1,0 +1,152 @@
+"""When a fitted D deserves a warning, and what to do about it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from ..checks import Array, percent
+from ..fields import describe_place
+from .likelihood import Optimum
+from .profile import Basis, spread
+from .transitions import Transitions
+
+_MAX_LOST = 0.1  # of the transitions; in a harmonic well, that costs D up to 5 %
+_MIN_MEMORY = 0.2  # of free diffusion's information on D; a well has that at 1.7 relaxation times
+_PRECISE = 0.02  # relative error, below which the data make up for a long lag
+_VAGUE = 0.25  # relative error, above which D is little more than an order of magnitude
+_MIN_OVERLAP = 0.75  # exp(−h²u″/8) at h = 1.5 widths of a well, where the bias passes 5 %
+_MIN_PARTS_PER_STEP = 1.0  # with wider parts, too, it passes 5 %
+_MAX_SHIFT = 0.2  # kT; about what energies do that are 1.7 times too large, and cost D 10 %
+
+
+@dataclass
+class Evidence:
+    """A fit, and all that went into it."""
+
+    data: Transitions
+    lag: float
+    energies: Array  # in kT, for each cell of the grid
+    matter: Array  # the mask of cells whose D bears on slow rates
+    names: list[str]  # of the axes
+    basis: Basis
+    mean_row: Array  # of the basis, over the transitions
+    optimum: Optimum
+
+
+def _seams(case: Evidence) -> Iterator[str]:
+    """Diffusion makes no more jumps across the whole box than across half of it."""
+    grid = case.data.grid
+    for axis in np.flatnonzero(np.logical_not(grid.periodic)):
+        reach = np.abs(case.data.jumps[axis]) / grid.shape[axis]
+        half, whole = np.histogram(reach, (0.4, 0.8, 1), weights=case.data.weights)[0]
+        if whole > half + 2:
+            yield (
+                f"transitions leap from one end of {case.names[axis]} to the other, as an angle "
+                "does; if it is one, build the grid or read the surface with periodic=True"
+            )
+
+
+def _losses(case: Evidence) -> Iterator[str]:
+    if case.data.lost > _MAX_LOST:
+        yield (
+            f"{percent(case.data.lost)} of the transitions start or end outside the model's cells "
+            "and are left out, which lowers D; widen the bounds, raise max_energy or lower "
+            "min_count, and check the unit of the positions"
+        )
+
+
+def _overlap(case: Evidence, axis: int) -> float:
+    """The mean of √(π_j/π_i) over the neighbours along an axis, for the cells with data."""
+    grid, faces = case.data.grid, []
+    energies = np.moveaxis(case.energies.reshape(grid.shape), axis, 0)
+    visits = np.moveaxis(case.data.visits.reshape(grid.shape), axis, 0)
+    for side, wall in ((1, 0), (-1, -1)):
+        beside = np.roll(energies, side, axis=0)
+        if not grid.periodic[axis]:
+            beside[wall] = np.inf
+        seen = (visits > 0) & np.isfinite(beside)
+        faces.append([(energies[seen] - beside[seen]) / 2, visits[seen]])
+    exponents, weights = np.hstack(faces)
+    return float(np.exp(exponents.clip(max=10)) @ weights / (weights.sum() or 1))
+
+
+def _axis(case: Evidence, axis: int) -> Iterator[str]:
+    """The first of the reasons for which the data may not fix the level of D along an axis."""
+    name, step, optimum = case.names[axis], case.data.steps[axis], case.optimum
+    error, ideal = (
+        float(spread(case.mean_row, covariances[axis]))
+        for covariances in (optimum.covariances, optimum.ideal_covariances)
+    )
+    free = case.data.weights.sum() / (2 + step**-2)  # the information on ln D, in bins this wide
+    if ideal**-2 < _MIN_MEMORY * free and error > _PRECISE:
+        yield (
+            f"the lag {case.lag:g} is too long for the data to fix D along {name}: by then the "
+            "wells have all but forgotten where a transition began. Use a shorter lag, or save "
+            "frames more often; a wrong unit of the positions looks the same"
+        )
+    elif error > _VAGUE:
+        yield (
+            f"there are too few transitions to fix D along {name}, whose error is "
+            f"{percent(error)}; simulate longer"
+        )
+    elif _overlap(case, axis) < _MIN_OVERLAP:
+        yield (
+            f"the bins of {name} are wider than the wells that the data lie in, so D depends on "
+            "what happens within a cell; use more bins for the energies"
+        )
+    elif step * optimum.parts[axis] < _MIN_PARTS_PER_STEP:
+        yield (
+            f"a typical step is only {step:.2g} of a bin along {name}, too little to correct for "
+            "the binning; use a longer lag"
+        )
+
+
+def _mismatch(case: Evidence) -> Iterator[str]:
+    shift, error = case.optimum.energy_shift
+    if abs(shift) > _MAX_SHIFT + 3 * error:
+        yield (
+            f"the transitions end {abs(shift):.2g} kT {'higher' if shift > 0 else 'lower'} on "
+            "average than the model predicts, so they do not move on its energies; check their "
+            "unit and the temperature, the order of the columns, and that the run had no bias"
+        )
+    elif not case.optimum.converged:
+        yield (
+            "the likelihood has no clear maximum; check that the trajectory and the energies are "
+            "of the same system, or use a shorter lag or fewer knots"
+        )
+
+
+def _gaps(case: Evidence) -> Iterator[str]:
+    """Where a profile bears on the rates, but is far from any data or has a large error."""
+    grid, basis = case.data.grid, case.basis
+    if not basis.curves:
+        return
+    reach = [  # in bins: half the way to the next knot, or anywhere along an axis without knots
+        math.ceil(basis.curves[axis].spacing / 2 / width) if axis in basis.curves else bins
+        for axis, (width, bins) in enumerate(zip(case.data.bin_widths, grid.shape, strict=True))
+    ]
+    modes = ["wrap" if wraps else "nearest" for wraps in grid.periodic]
+    visited = case.data.is_visited.reshape(grid.shape)
+    is_near = ndimage.maximum_filter(visited, 2 * np.array(reach) + 1, mode=modes).ravel()
+    centers = grid.centers[case.matter]
+    errors = np.max([spread(basis(centers), c) for c in case.optimum.covariances], axis=0)
+    if (unknown := ~is_near[case.matter] | (errors > _VAGUE)).any():
+        yield (
+            f"the profile has no data, or too little, in {unknown.sum():,} cell(s) where "
+            f"probability rests or passes, worst around "
+            f"{describe_place(centers[np.where(unknown, errors, 0).argmax()])}; add runs that "
+            "start there, or leave out knots and take D to be the same everywhere"
+        )
+
+
+def doubts(case: Evidence) -> tuple[str, ...]:
+    """A fault in the input is named alone, since the other doubts may just follow from it."""
+    if faults := (*_seams(case), *_losses(case)):
+        return faults
+    levels = [doubt for axis in range(len(case.names)) for doubt in _axis(case, axis)]
+    if case.optimum.converged or not levels:
+        levels += _mismatch(case)
+    return (*levels, *_gaps(case))
