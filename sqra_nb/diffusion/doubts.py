@@ -15,7 +15,10 @@ from .transitions import Transitions
 
 _MAX_LOST = 0.1  # of the transitions; in a harmonic well, that costs D up to 5 %
 _MIN_MEMORY = 0.2  # of free diffusion's information on D; a well has that at 1.7 relaxation times
-_PRECISE = 0.02  # relative error, below which the data make up for a long lag
+# Past that, D rests on what little is left: on hops between wells, or, once start and end are all
+# but uncorrelated, on a trace that any inertia would swamp. These relative errors are then allowed.
+_ERROR_WITH_HOPS, _ERROR_WITHOUT = 0.1, 0.02
+_MIN_CORRELATION = 0.25  # a little above the exp(−1.7) of a single well
 _VAGUE = 0.25  # relative error, above which D is little more than an order of magnitude
 _MIN_OVERLAP = 0.75  # exp(−h²u″/8) at h = 1.5 widths of a well, where the bias passes 5 %
 _MIN_PARTS_PER_STEP = 1.0  # with wider parts, too, it passes 5 %
@@ -81,7 +84,8 @@ def _axis(case: Evidence, axis: int) -> Iterator[str]:
         for covariances in (optimum.covariances, optimum.ideal_covariances)
     )
     free = case.data.weights.sum() / (2 + step**-2)  # the information on ln D, in bins this wide
-    if ideal**-2 < _MIN_MEMORY * free and error > _PRECISE:
+    allowed = _ERROR_WITH_HOPS if case.data.correlation(axis) > _MIN_CORRELATION else _ERROR_WITHOUT
+    if ideal**-2 < _MIN_MEMORY * free and error > allowed:
         yield (
             f"the lag {case.lag:g} is too long for the data to fix D along {name}: by then the "
             "wells have all but forgotten where a transition began. Use a shorter lag, or save "

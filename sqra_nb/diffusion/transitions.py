@@ -50,6 +50,14 @@ class Transitions:
             )
         return np.asarray(squares / np.sqrt(squares + 2 / np.pi))
 
+    def correlation(self, axis: int) -> float:
+        """Between start and end. Bins count as points on a circle, or between walls on an arc."""
+        turn = (2 if self.grid.periodic[axis] else 0.5) * np.pi / self.grid.shape[axis]
+        bins = [np.unravel_index(at, self.grid.shape)[axis] for at in (self.starts, self.ends)]
+        places = np.exp(1j * turn * np.array(bins))
+        covariance = np.cov(places, aweights=self.weights, bias=True).real
+        return float(covariance[0, 1] / (covariance.trace() / 2))
+
     @cached_property
     def visits(self) -> Array:
         """The weight of the pairs that start in each cell of the grid."""

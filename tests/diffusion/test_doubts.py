@@ -83,6 +83,18 @@ def test_a_profile_warns_of_a_pass_without_data_but_not_of_empty_walls():
         fit(model, in_the_wells[:300], knots=2)
 
 
+def test_hops_between_wells_may_fix_what_the_wells_have_forgotten():
+    def potential(x):
+        return 2 * np.cos(2 * x)
+
+    starts = np.random.default_rng(0).choice([-np.pi / 2, np.pi / 2], (400, 1))
+    runs = walk(potential, [lambda x: 1], starts, 0.5, 41)[:, 1:]  # a well relaxes in 0.15
+    model = torus(60, potential=potential)
+    assert_allclose(sq.estimate_diffusion(model, runs, 0.5, 0.5).diffusion, [1], rtol=0.07)
+    with pytest.warns(sq.AccuracyWarning, match="too long"):
+        sq.estimate_diffusion(model, runs[:10], 0.5, 0.5)
+
+
 def test_a_few_impossible_jumps_do_not_rule_the_fit():
     run = free([0.01], 0.1, 50_000)
     run[::5000] += 2
@@ -136,7 +148,7 @@ def test_bad_input(changes, message):
 def test_a_fit_past_the_memory_is_refused(monkeypatch):
     model, run = torus(200, 2), free([0.01, 0.01], 0.1, 1000)
     monkeypatch.setenv("MEM_LIMIT", "1")
-    with pytest.raises(ValueError, match="fitting D.*GiB"):
+    with pytest.raises(ValueError, match=r"fitting D.*GiB"):
         fit(model, run)
 
 

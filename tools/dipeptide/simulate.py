@@ -1,12 +1,13 @@
 """Make the data of chapter 9. It needs OpenMM, from `pip install ".[simulate]"`.
 
-    python tools/dipeptide/simulate.py sqra_nb/course/dipeptide_data
+    python tools/dipeptide/simulate.py sqra_nb/data/dipeptide
 
 The two rules of the comparison. They are part of the protocol, and not to be fitted to its outcome.
 
 - SqRA: on 48² cells with `min_count=3`, fit D at each of `LAGS`. Take the first lag at which no D
   differs by more than 10 % from that at the lag before. If a fit warns before that, there is no
-  plateau; take the last lag that did not warn.
+  plateau; take the last lag that did not warn. The second timescale is that of the next mode, after
+  the slowest, with a population over 1 %.
 - Markov state model: take the longest of `LAGS` that is shorter than the timescale it gives.
 """
 
@@ -122,15 +123,25 @@ def msm_timescale(phi: np.ndarray, psi: np.ndarray, lag: float) -> float | None:
     return round(-lag / np.log(values[-2]), 3)
 
 
+def short_run(friction: float, rng: np.random.Generator, fraction: float) -> np.ndarray:
+    """The frames of the first run that never reaches C7ax, so that D owes nothing to the event."""
+    while True:
+        molecule = Molecule(friction, rng)
+        molecule.advance(WARM_UP * fraction)
+        frames = molecule.run(SHORT * fraction, INTERVAL)
+        if not within(dihedral(frames, PHI), C7AX).any():
+            return frames
+
+
 def unbiased_runs(
     folder: Path, fraction: float, starts: np.ndarray, chances: np.ndarray, friction: float
 ) -> dict:
     """Write the short run that gives D. Then measure, in other runs, what SqRA should predict."""
     rng = np.random.default_rng([SEED, round(10 * friction)])
+    phi, psi = angles(short_run(friction, rng, fraction))
+    write_colvar(folder / f"friction_{friction:g}.colvar.gz", INTERVAL, {"phi": phi, "psi": psi})
     molecule = Molecule(friction, rng)
     molecule.advance(WARM_UP * fraction)
-    phi, psi = angles(molecule.run(SHORT * fraction, INTERVAL))
-    write_colvar(folder / f"friction_{friction:g}.colvar.gz", INTERVAL, {"phi": phi, "psi": psi})
     phi, psi = angles(molecule.run(LONG * fraction, INTERVAL))
     n_escapes = round(ESCAPES * fraction) if len(starts) else 0
     return {
