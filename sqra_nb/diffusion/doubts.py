@@ -21,6 +21,7 @@ _ERROR_WITH_HOPS, _ERROR_WITHOUT = 0.1, 0.02
 _MIN_CORRELATION = 0.25  # a little above the exp(−1.7) of a single well
 _VAGUE = 0.25  # relative error, above which D is little more than an order of magnitude
 _MIN_OVERLAP = 0.75  # exp(−h²u″/8) at h = 1.5 widths of a well, where the bias passes 5 %
+_MIN_BINS = 4  # fewer cannot show that there is a well
 _MIN_PARTS_PER_STEP = 1.0  # with wider parts, too, it passes 5 %
 _MAX_SHIFT = 0.2  # kT; about what energies do that are 1.7 times too large, and cost D 10 %
 
@@ -61,21 +62,6 @@ def _losses(case: Evidence) -> Iterator[str]:
         )
 
 
-def _overlap(case: Evidence, axis: int) -> float:
-    """The mean of √(π_j/π_i) over the neighbours along an axis, for the cells with data."""
-    grid, faces = case.data.grid, []
-    energies = np.moveaxis(case.energies.reshape(grid.shape), axis, 0)
-    visits = np.moveaxis(case.data.visits.reshape(grid.shape), axis, 0)
-    for side, wall in ((1, 0), (-1, -1)):
-        beside = np.roll(energies, side, axis=0)
-        if not grid.periodic[axis]:
-            beside[wall] = np.inf
-        seen = (visits > 0) & np.isfinite(beside)
-        faces.append([(energies[seen] - beside[seen]) / 2, visits[seen]])
-    exponents, weights = np.hstack(faces)
-    return float(np.exp(exponents.clip(max=10)) @ weights / (weights.sum() or 1))
-
-
 def _axis(case: Evidence, axis: int) -> Iterator[str]:
     """The first of the reasons for which the data may not fix the level of D along an axis."""
     name, step, optimum = case.names[axis], case.data.steps[axis], case.optimum
@@ -84,6 +70,7 @@ def _axis(case: Evidence, axis: int) -> Iterator[str]:
         for covariances in (optimum.covariances, optimum.ideal_covariances)
     )
     free = case.data.weights.sum() / (2 + step**-2)  # the information on ln D, in bins this wide
+    too_few_bins = case.data.grid.shape[axis] < _MIN_BINS
     allowed = _ERROR_WITH_HOPS if case.data.correlation(axis) > _MIN_CORRELATION else _ERROR_WITHOUT
     if ideal**-2 < _MIN_MEMORY * free and error > allowed:
         yield (
@@ -96,7 +83,7 @@ def _axis(case: Evidence, axis: int) -> Iterator[str]:
             f"there are too few transitions to fix D along {name}, whose error is "
             f"{percent(error)}; simulate longer"
         )
-    elif _overlap(case, axis) < _MIN_OVERLAP:
+    elif case.data.overlap(case.energies, axis) < _MIN_OVERLAP or too_few_bins:
         yield (
             f"the bins of {name} are wider than the wells that the data lie in, so D depends on "
             "what happens within a cell; use more bins for the energies"

@@ -118,9 +118,9 @@ def estimate_diffusion(
             "give either trajectories with one lag or several, or counts with the one lag at "
             "which they were counted"
         )
-    energies = np.full(grid.n_cells, np.inf)
-    energies[model.cells] = (model.energies - model.energies.min()) / model.kT
-    included = np.isfinite(energies)
+    energies = model.on_grid((model.energies - model.energies.min()) / model.kT)
+    included = ~np.isnan(energies)
+    energies[~included] = np.inf
     at_lag: Callable[[float], Transitions]
     if counts is None:
         runs = Runs(grid, included, Internals(model).names, trajectories, dt)

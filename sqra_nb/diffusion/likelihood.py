@@ -60,7 +60,7 @@ class Likelihood:
         """`energies` are in kT for each cell of the grid, and +inf outside the model."""
         grid, self._data = data.grid, data
         in_reach = energies <= energies[data.is_visited].max() + _OUT_OF_REACH
-        self._subgrid = fine = Subgrid(grid, np.where(in_reach, energies, np.inf), data.steps, lag)
+        self._subgrid = fine = Subgrid(data, np.where(in_reach, energies, np.inf), lag)
         self._rows = basis(fine.centers)
 
         patch, pool = _pools(grid, data.steps)
@@ -121,7 +121,7 @@ class Likelihood:
         """By Fisher scoring, which is Newton's method with the expected curvature."""
         parameters, converged = self._guess.ravel(), False
         expected = self._expected(parameters)
-        for _ in progress(range(_MAX_ITERATIONS), "fitting D"):
+        for _ in progress(iter(range(_MAX_ITERATIONS)), "fitting D"):  # a count, with no total
             scores = self._scores(parameters, expected)
             gradient = scores @ self._observed - self._precision @ (
                 parameters - self._guess.ravel()

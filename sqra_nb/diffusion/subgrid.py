@@ -14,27 +14,33 @@ from scipy.special import ive
 
 from ..checks import Array
 from ..flux.methods import in_series
-from ..grids import RectangularGrid
 from ..grids.rectangular import face_axes
 from ..resources import n_threads, require_memory
 from ..surfaces.interpolation import refine, split_cells
+from .transitions import Transitions
 
 # Parts per step, and up to how many parts in all to go for it. The bias that remains is under 2 %
 # with two parts per step, and falls with their square.
 _ENOUGH, _MAX_PARTS_IN_ALL = 2.0, 100_000  # an evaluation then takes seconds
 _AMPLE, _FEW_PARTS = 4.0, 2000  # so few take no time worth saving
 _MAX_PARTS = 16  # of one bin; with that many, under 1 transition in 5 leaves it
+# On a slope, the rates make a step too long by cosh(Δu/2). Up to three parts keep that small.
+_SLOPE_BIAS, _MAX_PARTS_FOR_SLOPES = 0.03, 3
 _MAX_SPEED_UP = 3.0  # of a rate downhill (2.2 kT), lest a wall set the length of the series
 _NEGLIGIBLE = 1e-12  # a term of the series
 _BATCH = 25  # columns that are propagated together; more would overflow the cache
 _BYTES_PER_CELL = 2000  # the interpolation, the faces, and three batches on each of two threads
 
 
-def _parts(steps: Array, n_cells: int) -> list[int]:
-    """Into how many to split the bins of each axis, for `steps` in bins."""
+def _parts(data: Transitions, energies: Array) -> list[int]:
+    """Into how many to split the bins of each axis."""
+    steps, n_cells = data.steps, np.isfinite(energies).sum()
     parts = np.minimum(np.ceil(_AMPLE / steps), _MAX_PARTS).astype(int)
     if n_cells * parts.prod(dtype=float) > _FEW_PARTS:
         parts = np.minimum(np.ceil(_ENOUGH / steps), _MAX_PARTS).astype(int)
+    excess = np.array([data.overlap(energies, axis) - 1 for axis in range(len(steps))]).clip(0)
+    for_slopes = np.ceil(np.sqrt(excess / _SLOPE_BIAS)).clip(max=_MAX_PARTS_FOR_SLOPES)
+    parts = np.maximum(parts, for_slopes.astype(int))
     while parts.max() > 1 and n_cells * parts.prod(dtype=float) > _MAX_PARTS_IN_ALL:
         parts[np.where(parts > 1, parts * steps, 0).argmax()] -= 1
     return list(parts.tolist())
@@ -54,8 +60,8 @@ def _series(doubled: sparse.csr_array, weights: Array, start: sparse.coo_array) 
 class Subgrid:
     """The parts of a grid's cells. `energies` are in kT, and +inf in cells that are left out."""
 
-    def __init__(self, grid: RectangularGrid, energies: Array, steps: Array, lag: float) -> None:
-        self.parts, self._lag = _parts(steps, int(np.isfinite(energies).sum())), lag
+    def __init__(self, data: Transitions, energies: Array, lag: float) -> None:
+        grid, self.parts, self._lag = data.grid, _parts(data, energies), lag
         require_memory(
             _BYTES_PER_CELL * grid.n_cells * np.prod(self.parts, dtype=float),
             f"fitting D on {grid!r}",

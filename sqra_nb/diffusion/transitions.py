@@ -13,6 +13,7 @@ from ..grids import RectangularGrid
 from ..surfaces import Trajectory
 
 _EXCLUDED = -1  # in the place of a cell
+_STEEPEST = 10  # of an exponent, lest it overflow
 _ROUNDING = 1e-3  # by which share a lag may miss a whole number of frames
 
 
@@ -56,7 +57,24 @@ class Transitions:
         bins = [np.unravel_index(at, self.grid.shape)[axis] for at in (self.starts, self.ends)]
         places = np.exp(1j * turn * np.array(bins))
         covariance = np.cov(places, aweights=self.weights, bias=True).real
-        return float(covariance[0, 1] / (covariance.trace() / 2))
+        return float(covariance[0, 1] / (covariance.trace() / 2 or 1))
+
+    def overlap(self, energies: Array, axis: int) -> float:
+        """The mean of √(π_j/π_i) from the starts to their neighbours, for `energies` in kT.
+
+        It is 1 on a fine grid, less in wells that are narrow, and more for starts on steep slopes.
+        """
+        heights = np.moveaxis(energies.reshape(self.grid.shape), axis, 0)
+        visits = np.moveaxis(self.visits.reshape(self.grid.shape), axis, 0)
+        faces = []
+        for side, wall in ((1, 0), (-1, -1)):
+            beside = np.roll(heights, side, axis=0)
+            if not self.grid.periodic[axis]:
+                beside[wall] = np.inf
+            seen = (visits > 0) & np.isfinite(beside)
+            faces.append([(heights[seen] - beside[seen]) / 2, visits[seen]])
+        exponents, weights = np.hstack(faces)
+        return float(np.exp(exponents.clip(max=_STEEPEST)) @ weights / (weights.sum() or 1))
 
     @cached_property
     def visits(self) -> Array:

@@ -35,6 +35,8 @@ def fit(model, run, lag=0.1, **options):
             lambda: fit(well(50, max_energy=4), RUN),
             1,
         ),
+        ("wider than the wells", lambda: fit(well(2), RUN), lambda: fit(well(12), RUN), 1),
+        ("too few", lambda: fit(well(50), [0, 1]), lambda: fit(well(50), RUN), 1),
         ("wider than the wells", lambda: fit(well(5), RUN), lambda: fit(well(12), RUN), 1),
         (
             "of a bin.*longer lag",
@@ -102,6 +104,7 @@ def test_a_few_impossible_jumps_do_not_rule_the_fit():
 
 
 STEPS = sq.read_trajectory(io.StringIO("# step x\n0 0.1\n100 0.2\n200 0.5\n"))
+RINGS = sq.SeparablePotential([np.cos] * 4)
 COUNTS = count(well(50).grid, RUN)
 
 
@@ -112,6 +115,7 @@ COUNTS = count(well(50).grid, RUN)
         ({"model": sq.Model(sq.HexagonalGrid([CIRCLE] * 2, 6), 0, **UNIT)}, "RectangularGrid"),
         ({"model": torus(3, 5)}, "up to 4"),
         ({"model": torus(10, 2)}, r"shape \(frames, 2\)"),
+        ({"model": sq.Model(sq.RectangularGrid([CIRCLE] * 4, 3000), RINGS, **UNIT)}, "GiB"),
         ({"dt": None}, "an array has no clock.*give it as dt"),
         ({"trajectories": STEPS, "dt": None}, "counts steps.*give it as dt"),
         ({"dt": -1}, "dt must be one positive"),

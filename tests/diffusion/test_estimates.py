@@ -147,6 +147,14 @@ def test_each_axis_has_its_own_profile_of_all_coordinates():
     assert_allclose(np.ptp(np.log(ax.lines[1].get_ydata())), 0.6, atol=0.1)
 
 
+def test_short_runs_down_a_slope():
+    """Far from equilibrium: a force of 3 kT per length, which is 0.75 kT per cell."""
+    rng = np.random.default_rng(0)
+    runs = rng.uniform(5, 60, (3000, 1, 1)) + rng.normal(1.5, 1, (3000, 8, 1)).cumsum(axis=1)
+    model = sq.Model(sq.RectangularGrid((0, 100), 400), lambda x: -3 * x, **UNIT)
+    assert_allclose(sq.estimate_diffusion(model, runs, 0.5, 0.5).diffusion, [1], rtol=0.02)
+
+
 def test_frames_in_excluded_cells_and_past_the_walls_are_left_out():
     run = in_a_well([1], 0.1, 100_000)
     narrow = sq.Model(sq.RectangularGrid((-2.2, 2.2), 40), lambda x: x**2 / 2, **UNIT)

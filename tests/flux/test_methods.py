@@ -155,6 +155,40 @@ def test_diffusion_per_axis_in_a_flat_box():
     assert_allclose(model.spectrum().eigenvalues / -(np.pi**2), [0, 1, 1.5, 2.5], rtol=1e-4)
 
 
+@pytest.mark.parametrize("as_array", [False, True])
+def test_a_diffusion_of_its_own_for_each_axis_makes_a_sphere(as_array):
+    errors = []
+    for bins in (20, 40):
+        grid = sq.RectangularGrid([(0, np.pi), CIRCLE], (bins, 2 * bins), periodic=(False, True))
+        around = np.sin(grid.centers[:, 0]) ** -2 if as_array else lambda a, b: np.sin(a) ** -2
+        model = sq.Model(
+            grid, lambda theta, phi: -np.log(np.sin(theta)), kT=1, diffusion=(1, around)
+        )
+        spectrum = model.spectrum(9)
+        errors.append(np.abs(spectrum.eigenvalues[1:] / -np.repeat([2, 6], [3, 5]) - 1).max())
+    assert errors[1] < 0.01 and errors[1] < errors[0] / 3
+
+
+def test_each_axis_keeps_its_own_profile_and_its_own_grid_error():
+    """With no coupling, the slowest mode is that of the slow axis alone, a layer included."""
+
+    def layer(z):
+        return np.where(abs(z - 4.6) < 0.3, 0.05, 1)
+
+    with pytest.warns(sq.AccuracyWarning, match="grid error"):
+        alone = sq.Model(sq.RectangularGrid((0, 10), 20), 0, kT=1, diffusion=layer).spectrum(2)
+    grid = sq.RectangularGrid([(0, 1), (0, 10)], (5, 20))
+    for diffusion in ((7, lambda x, z: layer(z)), [lambda x, z: 7 + x, lambda x, z: layer(z)]):
+        with pytest.warns(sq.AccuracyWarning, match="grid error"):
+            both = sq.Model(grid, 0, kT=1, diffusion=diffusion).spectrum(2)
+        assert_allclose(both.eigenvalues, alone.eigenvalues, rtol=1e-9)
+        assert_allclose(both.grid_errors, alone.grid_errors, rtol=1e-6)
+    with pytest.raises(ValueError, match="along axis 1 is -1"):
+        sq.Model(grid, 0, kT=1, diffusion=(1, lambda x, z: -1))
+    with pytest.raises(ValueError, match="per axis needs a RectangularGrid"):
+        sq.Model(sq.HexagonalGrid(SQUARE, 5), 0, kT=1, diffusion=(1, lambda x, z: 2))
+
+
 def test_resistances_add_across_a_face():
     model = sq.Model(sq.RectangularGrid((0, 3), 3), 0, kT=1, diffusion=np.array([1, 3, 7]))
     assert_allclose(model.rate_matrix.toarray(), [[-1.5, 1.5, 0], [1.5, -5.7, 4.2], [0, 4.2, -4.2]])
