@@ -4,6 +4,7 @@ from . import potentials
 from .checks import AccuracyWarning
 from .convergence import converge
 from .diffusion import estimate_diffusion
+from .examples import example_data
 from .flux import Minimization
 from .grids import HexagonalGrid, RectangularGrid, VoronoiGrid
 from .kinetics import (
@@ -33,6 +34,7 @@ __all__ = [
     "committor",
     "converge",
     "estimate_diffusion",
+    "example_data",
     "first_passage_times",
     "metastable_sets",
     "potentials",

@@ -1,6 +1,7 @@
 """The panels of the course, and those for your own potential, file or figure."""
 
 from .course.accuracy import four_well_modes, transitions
+from .course.dipeptide import dipeptide_angles, dipeptide_grid, dipeptide_lag
 from .course.laplacian import cell_faces, free_diffusion
 from .course.minimization import fitted_flux, flux_roots
 from .course.performance import bins_scan, dimension_scan
@@ -17,6 +18,9 @@ __all__ = [
     "bins_scan",
     "cell_faces",
     "dimension_scan",
+    "dipeptide_angles",
+    "dipeptide_grid",
+    "dipeptide_lag",
     "double_well",
     "explore",
     "fitted_flux",

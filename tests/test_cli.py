@@ -15,7 +15,7 @@ NAMES = sorted(path.name for path in (ROOT / "notebooks").glob("*.ipynb"))
 def test_copy_never_overwrites(tmp_path, capsys):
     (tmp_path / NAMES[0]).write_text("my notes")
     cli.main(["copy", str(tmp_path)])
-    assert sorted(path.name for path in tmp_path.iterdir()) == NAMES and len(NAMES) == 9
+    assert sorted(path.name for path in tmp_path.iterdir()) == NAMES and len(NAMES) == 10
     assert (tmp_path / NAMES[0]).read_text() == "my notes"
     assert "differs" in capsys.readouterr().out
 
@@ -57,6 +57,11 @@ def test_the_wheel_carries_the_course(tmp_path):
         {p.relative_to(d) for p in d.glob("sqra_nb/**/*.py")} for d in (ROOT, tmp_path / "site")
     ]
     assert modules[0] == modules[1]
+    data = [
+        {p.name: p.stat().st_size for p in d.glob("sqra_nb/data/dipeptide/*")}
+        for d in (ROOT, tmp_path / "site")
+    ]
+    assert data[0] == data[1] and 0 < sum(data[1].values()) < 10**6
     script = "import sqra_nb.cli as c; print(c.course_notebooks()[0]); c.main(['copy', 'out'])"
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
     output = subprocess.check_output(

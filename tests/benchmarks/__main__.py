@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import sys
+import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from types import SimpleNamespace
 
@@ -123,6 +124,21 @@ def grid_check():
         report(f"grid error, {name}", ours, ours.rest, ours.error < 1e-6, 0.1)
 
 
+def diffusion():
+    """A whole fit against a single evaluation of the likelihood with a dense exponential."""
+    base = run(jobs.diffusion_fit, 48, 2.5, None, True)
+    for bins, step, knots in ((48, 2.5, None), (48, 1, None), (48, 2.5, 6), (200, 2.5, None)):
+        ours = run(jobs.diffusion_fit, bins, step, knots)
+        name = f"D on {bins}², step {step}, knots {knots}"
+        report(name, ours, base.seconds if bins == 48 else None, close(ours.ratios, 1, 0.05))
+    with tempfile.TemporaryDirectory() as folder:
+        path = os.path.join(folder, "COLVAR")
+        frames = np.c_[0.2 * np.arange(10**6), np.random.default_rng(0).normal(size=(10**6, 2))]
+        np.savetxt(path, frames, "%f", header="FIELDS time phi psi", comments="#! ")
+        base, ours = run(jobs.read_frames, path, True), run(jobs.read_frames, path, False)
+    report("1e6 frames, vs numpy.loadtxt", ours, base.seconds, close(ours.sum, base.sum))
+
+
 def growth():
     """The baseline here is the same job at about a tenth of the cells."""
     for name, job, small, large in (
@@ -139,7 +155,16 @@ def growth():
 
 if __name__ == "__main__":
     os.environ["TQDM_DISABLE"] = "1"
-    parts = (nine_dimensions, voronoi, slider, fine_grids, high_barriers, grid_check, growth)
+    parts = (
+        nine_dimensions,
+        voronoi,
+        slider,
+        fine_grids,
+        high_barriers,
+        grid_check,
+        diffusion,
+        growth,
+    )
     sections = {part.__name__: part for part in parts}
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"unknown section {unknown}; choose from {list(sections)}")

@@ -195,6 +195,41 @@ def slider(reuse):
     return {"seconds": float(np.median(times)), "pictures": len(pictures)}
 
 
+def _in_a_well(diffusion, lag, frames):
+    """Exact frames of diffusion in V = |x|²/2."""
+    from scipy.signal import lfilter
+
+    kicks, memory = np.random.default_rng(0).normal(size=(2, frames)), np.exp(-lag * diffusion)
+    return np.transpose(
+        [lfilter([np.sqrt(1 - m**2)], [1, -m], k) for m, k in zip(memory, kicks, strict=True)]
+    )
+
+
+def diffusion_fit(bins, step, knots=None, dense=False):
+    """100,000 frames in a well, with a `step` in cells along the slower axis."""
+    grid, truth = sq.RectangularGrid([(-4.5, 4.5)] * 2, bins), np.array([1.0, 2.0])
+    lag = (step * 9 / bins) ** 2 / 2
+    run = _in_a_well(truth, lag, 100_000).clip(-4.5, 4.5)
+
+    def model(diffusion):
+        return sq.Model(grid, lambda x, y: (x**2 + y**2) / 2, kT=1, diffusion=tuple(diffusion))
+
+    if not dense:
+        fit = sq.estimate_diffusion(model(truth), run, lag, lag, knots)
+        return {"ratios": [d(0, 0) if knots else d for d in fit.diffusion] / truth}
+    cells = grid.locate(run)  # one evaluation of the likelihood, in the symmetric form
+    rates, root = model(truth).rate_matrix.toarray(), np.sqrt(model(truth).stationary)
+    values, vectors = np.linalg.eigh(root[:, None] * rates / root)
+    chances = (vectors * np.exp(lag * values)) @ vectors.T * root / root[:, None]
+    return {"likelihood": np.log(chances[cells[:-1], cells[1:]]).sum()}
+
+
+def read_frames(path, by_numpy):
+    return {
+        "sum": (np.loadtxt(path)[:, 1:] if by_numpy else sq.read_trajectory(path).positions).sum()
+    }
+
+
 def warm_up():
     """Fill numba's cache, as the first large model after installing does."""
     _model(POTENTIALS["coupled"], 8, 5).rate_matrix  # noqa: B018

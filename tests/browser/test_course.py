@@ -80,6 +80,13 @@ def check_cells(panel, tmp_path):
     expect(panel).to_contain_text(re.compile(arrived), timeout=lab.PATIENCE)
 
 
+def check_molecule(panel, tmp_path):
+    picture = panel.locator(".sqra-touchable")
+    box = picture.bounding_box()
+    picture.click(position={"x": 0.28 * box["width"], "y": 0.56 * box["height"]})
+    expect(panel).to_contain_text(re.compile(r"At φ = \d\d°, ψ = -\d\d°"), timeout=lab.PATIENCE)
+
+
 def check_tour(panel, tmp_path):
     check_drag(panel)
     for handle in panel.locator(".noUi-handle").all():  # σ, bins, dimension
@@ -130,7 +137,13 @@ def test_notebook(name, session, tmp_path):
     assert len(panels) >= (1 if name[:2] == "07" else 2)
     for panel in panels:
         lab.changes_picture(panel, partial(lab.nudge, panel.locator(".noUi-handle").first))
-    checks = {"00": check_tour, "01": check_play, "02": check_cells, "07": check_upload}
+    checks = {
+        "00": check_tour,
+        "01": check_play,
+        "02": check_cells,
+        "07": check_upload,
+        "09": check_molecule,
+    }
     if check := checks.get(name[:2]):
         check(panels[0], tmp_path)
 
