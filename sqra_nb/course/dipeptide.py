@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..checks import AccuracyWarning, Array, warn_accuracy
+from ..checks import AccuracyWarning, Array, brief, warn_accuracy
 from ..diffusion import LagScan, estimate_diffusion
 from ..examples import example_data
 from ..figures.cells import draw_cells
@@ -163,7 +163,7 @@ def draw_dipeptide_lag(lag: float, friction: float, sheet: Sheet | None = None) 
 def dipeptide_lag(*, lag: float = 0.2, friction: float = 10) -> Panel:
     """D of alanine dipeptide against the lag, in ps, at a friction in 1/ps."""
     if lag not in _LAGS:
-        raise ValueError(f"D is fitted at the lags {_LAGS}; start the panel at one of them")
+        raise ValueError(f"there is no fit at the lag {brief(lag)}; start at one of {_LAGS}")
     return Panel(
         draw_dipeptide_lag,
         lag=steps("lag (ps)", lag, _LAGS),

@@ -19,8 +19,8 @@ from ..resources import n_threads, require_memory
 from ..surfaces.interpolation import refine, split_cells
 from .transitions import Transitions
 
-# Parts per step, and up to how many parts in all to go for it. The bias that remains is under 2 %
-# with two parts per step, and falls with their square.
+# Parts per step, and up to how many parts in all to go for it. The bias that remains is a few per
+# cent at most with two parts per step, and falls with their square.
 _ENOUGH, _MAX_PARTS_IN_ALL = 2.0, 100_000  # an evaluation then takes seconds
 _AMPLE, _FEW_PARTS = 4.0, 2000  # so few take no time worth saving
 _MAX_PARTS = 16  # of one bin; with that many, under 1 transition in 5 leaves it
