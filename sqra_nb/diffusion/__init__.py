@@ -1,6 +1,7 @@
 """The diffusion coefficient that makes a model move like a simulation.
 
-transitions   trajectories or counts → pairs of cells, one lag apart
+transitions   pairs of cells, one lag apart, from counts
+runs          the same from trajectories
 profile       ln D as a linear function of a few parameters
 subgrid       exp(τQ) on cells that are narrow against a step
 likelihood    the best parameters, and their covariance

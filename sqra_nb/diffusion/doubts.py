@@ -13,7 +13,7 @@ from .likelihood import Optimum
 from .profile import Basis, spread
 from .transitions import Transitions
 
-_MAX_LOST = 0.1  # of the transitions; in a harmonic well, that costs D up to 5 %
+_MAX_LOST = 0.1  # of the transitions; that moves D by 5 % at a rim, and 10 % if scattered
 _MIN_MEMORY = 0.2  # of free diffusion's information on D; a well has that at 1.7 relaxation times
 # Past that, D rests on what little is left: on hops between wells, or, once start and end are all
 # but uncorrelated, on a trace that any inertia would swamp. These relative errors are then allowed.
@@ -23,6 +23,10 @@ _VAGUE = 0.25  # relative error, above which D is little more than an order of m
 _MIN_OVERLAP = 0.75  # exp(−h²u″/8) at h = 1.5 widths of a well, where the bias passes 5 %
 _MIN_BINS = 4  # fewer cannot show that there is a well
 _MIN_PARTS_PER_STEP = 1.0  # with wider parts, too, it passes 5 %
+_MAX_FRAGMENTS, _MAX_LEAPS = 0.25, 0.005  # shares; a leap counts like tens of ordinary steps
+_SLOPE_CROWDING = 0.3  # what a slope of 2 kT per bin gives, which the fit allows for
+_CROWDING_PER_STEP = 0.3  # D is off by about 0.15·crowding/step², so this is at 5 %
+_MAX_MISFIT, _SURE = 0.25, 5  # in ln D; and in standard errors, as there are many places to look
 _MAX_SHIFT = 0.2  # kT; about what energies do that are 1.7 times too large, and cost D 10 %
 
 
@@ -57,9 +61,41 @@ def _losses(case: Evidence) -> Iterator[str]:
     if case.data.lost > _MAX_LOST:
         yield (
             f"{percent(case.data.lost)} of the transitions start or end outside the model's cells "
-            "and are left out, which lowers D; widen the bounds, raise max_energy or lower "
+            "and are left out, which biases D; widen the bounds, raise max_energy or lower "
             "min_count, and check the unit of the positions"
         )
+
+
+def _timing(case: Evidence) -> Iterator[str]:
+    if (sampling := case.data.sampling) is None:
+        return
+    if sampling.in_fragments > _MAX_FRAGMENTS:
+        yield (
+            f"the file's clock is unsteady, and leaves {percent(sampling.in_fragments)} of the "
+            "frames in runs of one or two. If they are evenly spaced all the same, give "
+            "trajectory.positions and dt; otherwise give each walker or stride its own array"
+        )
+    elif sampling.across_leaps > _MAX_LEAPS:
+        yield (
+            f"{percent(sampling.across_leaps)} of the transitions span a leap from one frame to "
+            "the next that no diffusion makes; if runs were joined, give them as a list, and if "
+            "these are hops between wells, save frames more often"
+        )
+
+
+def _is_coarse(case: Evidence, axis: int) -> bool:
+    """Judged where the data are, and where the model would have them, since the two differ then."""
+    data = case.data
+    heights = np.where(data.is_visited, case.energies, np.inf)
+    weights = (data.visits, np.exp(heights.min() - heights))
+    overlap = min(data.overlap(case.energies, axis, each) for each in weights)
+    return overlap < _MIN_OVERLAP or data.grid.shape[axis] < _MIN_BINS
+
+
+def _is_crowded(data: Transitions, axis: int) -> bool:
+    """Whether the starts keep to one spot in their bins, and the steps are too short to hide it."""
+    crowding = data.sampling.crowding[axis] if data.sampling else 0
+    return bool(crowding > max(_SLOPE_CROWDING, _CROWDING_PER_STEP * data.steps[axis] ** 2))
 
 
 def _axis(case: Evidence, axis: int) -> Iterator[str]:
@@ -70,7 +106,6 @@ def _axis(case: Evidence, axis: int) -> Iterator[str]:
         for covariances in (optimum.covariances, optimum.ideal_covariances)
     )
     free = case.data.weights.sum() / (2 + step**-2)  # the information on ln D, in bins this wide
-    too_few_bins = case.data.grid.shape[axis] < _MIN_BINS
     allowed = _ERROR_WITH_HOPS if case.data.correlation(axis) > _MIN_CORRELATION else _ERROR_WITHOUT
     if ideal**-2 < _MIN_MEMORY * free and error > allowed:
         yield (
@@ -83,10 +118,16 @@ def _axis(case: Evidence, axis: int) -> Iterator[str]:
             f"there are too few transitions to fix D along {name}, whose error is "
             f"{percent(error)}; simulate longer"
         )
-    elif case.data.overlap(case.energies, axis) < _MIN_OVERLAP or too_few_bins:
+    elif _is_coarse(case, axis):
         yield (
             f"the bins of {name} are wider than the wells that the data lie in, so D depends on "
             "what happens within a cell; use more bins for the energies"
+        )
+    elif _is_crowded(case.data, axis):
+        yield (
+            f"the transitions start from one spot within the bins of {name}, while the fit takes "
+            "them to be spread; use narrower bins or a longer lag, or drop the first frames of "
+            "each run"
         )
     elif step * optimum.parts[axis] < _MIN_PARTS_PER_STEP:
         yield (
@@ -133,11 +174,31 @@ def _gaps(case: Evidence) -> Iterator[str]:
         )
 
 
+def _misfit(case: Evidence) -> Iterator[str]:
+    """Where the transitions ask for another D than a profile with these knots can give them."""
+    data = case.data
+    bins = np.unravel_index(data.starts, data.grid.shape)
+    for axis, curve in case.basis.curves.items():
+        width = math.ceil(curve.spacing / 4 / data.bin_widths[axis])  # of a slab, in bins
+        slabs = bins[axis] // width
+        for scores in case.optimum.residuals:
+            pull, information = (np.bincount(slabs, data.weights * scores**n) for n in (1, 2))
+            is_sure = np.abs(pull) > _SURE * np.sqrt(information)
+            misses = np.abs(pull) * is_sure / np.where(is_sure, information, 1)
+            if misses.max() > _MAX_MISFIT:
+                place = data.grid.axes[axis][misses.argmax() * width :][:width].mean()
+                yield (
+                    f"the profile is too stiff to follow the data around {case.names[axis]} = "
+                    f"{place:.3g}; use more knots"
+                )
+                return
+
+
 def doubts(case: Evidence) -> tuple[str, ...]:
     """A fault in the input is named alone, since the other doubts may just follow from it."""
-    if faults := (*_seams(case), *_losses(case)):
+    if faults := (*_seams(case), *_losses(case)) or (*_timing(case),):
         return faults
     levels = [doubt for axis in range(len(case.names)) for doubt in _axis(case, axis)]
     if case.optimum.converged or not levels:
         levels += _mismatch(case)
-    return (*levels, *_gaps(case))
+    return (*(levels or _misfit(case)), *_gaps(case))

@@ -15,7 +15,8 @@ from .doubts import Evidence
 from .likelihood import Likelihood
 from .profile import Basis
 from .results import DiffusionFit, LagScan, conclude
-from .transitions import Runs, Transitions, from_counts
+from .runs import Runs
+from .transitions import Transitions, from_counts
 
 _MAX_DIMENSION = 4  # the columns of the likelihood grow fourfold with each further axis
 _MAX_KNOTS = 100  # the work grows with them, and no data could fix more
@@ -108,7 +109,8 @@ def estimate_diffusion(
                   They count as independent; with `dt`, as starting at every frame.
 
     Warns with `AccuracyWarning` where the data do not fix D. A lag that is too short for the motion
-    to be diffusion shows only in a scan, as a D that changes with the lag.
+    to be diffusion shows only in a scan, as a D that changes with the lag. D is taken to have
+    no entries off the diagonal.
     """
     grid = _fitting_grid(model)
     lags, n_knots = _parse_lags(lag), _parse_knots(knots, grid)

@@ -50,6 +50,7 @@ class Optimum:
     ideal_covariances: Array  # the same, if the model were exact and the transitions independent
     parts: list[int]  # into which each axis's bins were split
     converged: bool
+    residuals: Array  # (axes, transitions): ∂ ln likelihood / ∂ ln D of each
     energy_shift: tuple[float, float]  # in kT, of the arrivals over those expected; and its error
 
 
@@ -141,13 +142,14 @@ class Likelihood:
         covariances, ideal = [
             m.reshape(ndim, size, ndim, size)[own, :, own] for m in (covariance, inverse)
         ]
-        shift = self._energy_shift(expected)
+        residuals, shift = scores[::size, self._slots], self._energy_shift(expected)
         return Optimum(
             parameters.reshape(ndim, size),
             covariances,
             ideal,
             self._subgrid.parts,
             converged,
+            residuals,
             shift,
         )
 
@@ -158,7 +160,8 @@ class Likelihood:
         sums tell it. Without enough of them, the weights of the transitions have to.
         """
         data, count = self._data, len(self._slots)
-        n_blocks = min(count // (_LAGS_PER_BLOCK * (data.frames_per_lag or count)), _BLOCKS)
+        lags = count // data.sampling.frames_per_lag if data.sampling else 0
+        n_blocks = min(lags // _LAGS_PER_BLOCK, _BLOCKS)
         if n_blocks < _MIN_BLOCKS:
             return np.asarray((scores * self._observed) @ scores.T)
         blocks = np.arange(count) * n_blocks // count

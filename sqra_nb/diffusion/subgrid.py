@@ -38,7 +38,9 @@ def _parts(data: Transitions, energies: Array) -> list[int]:
     parts = np.minimum(np.ceil(_AMPLE / steps), _MAX_PARTS).astype(int)
     if n_cells * parts.prod(dtype=float) > _FEW_PARTS:
         parts = np.minimum(np.ceil(_ENOUGH / steps), _MAX_PARTS).astype(int)
-    excess = np.array([data.overlap(energies, axis) - 1 for axis in range(len(steps))]).clip(0)
+    excess = np.array(
+        [data.overlap(energies, axis, data.visits) - 1 for axis in range(len(steps))]
+    ).clip(0)
     for_slopes = np.ceil(np.sqrt(excess / _SLOPE_BIAS)).clip(max=_MAX_PARTS_FOR_SLOPES)
     parts = np.maximum(parts, for_slopes.astype(int))
     while parts.max() > 1 and n_cells * parts.prod(dtype=float) > _MAX_PARTS_IN_ALL:

@@ -1,4 +1,4 @@
-"""From trajectories, or a matrix of counts, to pairs of cells that lie one lag apart."""
+"""Pairs of cells that lie one lag apart, and what can be read off them with no model."""
 
 import math
 from dataclasses import dataclass
@@ -10,11 +10,19 @@ from scipy import sparse
 
 from ..checks import Array, as_floats, brief
 from ..grids import RectangularGrid
-from ..surfaces import Trajectory
 
-_EXCLUDED = -1  # in the place of a cell
 _STEEPEST = 10  # of an exponent, lest it overflow
 _ROUNDING = 1e-3  # by which share a lag may miss a whole number of frames
+
+
+@dataclass(frozen=True, eq=False)
+class Sampling:
+    """What trajectories tell, and counts do not."""
+
+    frames_per_lag: int
+    in_fragments: float  # the share of frames that a file's clock leaves all but alone
+    across_leaps: float  # the share of pairs that span a leap from one frame to the next
+    crowding: Array  # per axis, from 0 to 1: how much the starts keep to one spot within the bins
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +33,8 @@ class Transitions:
     starts: Array
     ends: Array
     weights: Array  # how many independent transitions each pair is worth
-    frames_per_lag: int | None  # None unless the pairs are in the order of time
     lost: float  # the share that began or ended outside the model
+    sampling: Sampling | None = None  # only for pairs from trajectories, in the order of time
 
     @cached_property
     def jumps(self) -> Array:
@@ -59,13 +67,13 @@ class Transitions:
         covariance = np.cov(places, aweights=self.weights, bias=True).real
         return float(covariance[0, 1] / (covariance.trace() / 2 or 1))
 
-    def overlap(self, energies: Array, axis: int) -> float:
-        """The mean of √(π_j/π_i) from the starts to their neighbours, for `energies` in kT.
+    def overlap(self, energies: Array, axis: int, visits: Array) -> float:
+        """The mean of √(π_j/π_i) from cells with these `visits` to their neighbours.
 
-        It is 1 on a fine grid, less in wells that are narrow, and more for starts on steep slopes.
+        It is 1 on a fine grid, less in narrow wells, and more for starts on steep slopes.
         """
         heights = np.moveaxis(energies.reshape(self.grid.shape), axis, 0)
-        visits = np.moveaxis(self.visits.reshape(self.grid.shape), axis, 0)
+        visits = np.moveaxis(visits.reshape(self.grid.shape), axis, 0)
         faces = []
         for side, wall in ((1, 0), (-1, -1)):
             beside = np.roll(heights, side, axis=0)
@@ -93,7 +101,7 @@ class Transitions:
         return np.asarray(np.average(widths, axis=1, weights=self.weights))
 
 
-def _worth(frames: float) -> float:
+def worth(frames: float) -> float:
     """Of one transition, if one starts at every frame and each spans so many.
 
     Two steps that share a part p of their time have squares with the correlation p².
@@ -101,7 +109,7 @@ def _worth(frames: float) -> float:
     return 3 * frames / (2 * frames**2 + 1)
 
 
-def _frames_per_lag(lag: float, dt: float) -> int:
+def frames_per_lag(lag: float, dt: float) -> int:
     frames = max(round(min(lag / dt, 1e18)), 1)
     if abs(frames * dt / lag - 1) > _ROUNDING:
         raise ValueError(
@@ -111,107 +119,12 @@ def _frames_per_lag(lag: float, dt: float) -> int:
     return frames
 
 
-def _as_list(trajectories: Any, ndim: int) -> list[Any]:
-    """Tell several trajectories from a single one that is written as a list of frames."""
-    if isinstance(trajectories, np.ndarray):
-        return list(trajectories) if trajectories.ndim == 3 else [trajectories]
-    if not isinstance(trajectories, list | tuple) or not trajectories:
-        return [trajectories]
-    first = trajectories[0]
-    if isinstance(first, Trajectory):
-        return list(trajectories)
-    is_frame = as_floats(first, "each trajectory").shape in ((), (ndim,))
-    return [trajectories] if is_frame else list(trajectories)
-
-
-def _in_order_of(names: tuple[str, ...], given: Any) -> Array:
-    """The positions, with their columns picked by the names of the axes if both have names."""
-    if not isinstance(given, Trajectory):
-        return as_floats(given, "each trajectory, if not from read_trajectory,")
-    if names and all(names) and len(set(names)) == len(names) and {*names} <= {*given.names}:
-        return given.positions[:, [given.names.index(name) for name in names]]
-    return given.positions
-
-
-def _cells_of(grid: RectangularGrid, included: Array, positions: Array) -> Array:
-    """The cell of each frame."""
-    if positions.ndim == 1 and grid.ndim == 1:
-        positions = positions[:, None]
-    if positions.ndim != 2 or positions.shape[1] != grid.ndim:
-        raise ValueError(
-            f"a trajectory has the shape {positions.shape}, but the model is {grid.ndim}-D; give "
-            f"an array of shape (frames, {grid.ndim}) or a list of such, or pick the coordinates "
-            "with read_trajectory(path, columns=...)"
-        )
-    if (bad := ~np.isfinite(positions).all(axis=1)).any():
-        raise ValueError(
-            f"frame {bad.argmax()} of a trajectory is NaN or infinite; split the trajectory "
-            "there, and give the parts as a list"
-        )
-    lower, upper = grid.bounds.T
-    in_box = (((lower <= positions) & (positions <= upper)) | grid.periodic).all(axis=1)
-    cells = np.full(len(positions), _EXCLUDED)
-    cells[in_box] = grid.locate(positions[in_box])
-    return np.where(in_box & included[cells], cells, _EXCLUDED)
-
-
-class Runs:
-    """The cell of every frame, ready to be paired at any lag."""
-
-    def __init__(
-        self,
-        grid: RectangularGrid,
-        included: Array,
-        names: tuple[str, ...],
-        trajectories: Any,
-        dt: float | None,
-    ) -> None:
-        self._grid = grid
-        self._runs: list[tuple[Array, float]] = []  # the cells, and the time between them
-        for given in _as_list(trajectories, grid.ndim):
-            cells = _cells_of(grid, included, _in_order_of(names, given))
-            is_read = isinstance(given, Trajectory)
-            if (interval := dt or (given.dt if is_read else None)) is None:
-                raise ValueError(
-                    f"{'this file counts steps or nothing' if is_read else 'an array has no clock'}"
-                    ", so the time between frames is unknown; give it as dt, which is the time "
-                    "step times the steps from one frame to the next"
-                )
-            lengths = [len(run) for run in given.runs] if is_read else [len(cells)]
-            self._runs += [(run, interval) for run in np.split(cells, np.cumsum(lengths)[:-1])]
-
-    def shifts(self, lag: float) -> list[int]:
-        """How many frames the lag spans in each run."""
-        shifts = [_frames_per_lag(lag, dt) for _, dt in self._runs]
-        if not any(len(cells) > n for (cells, _), n in zip(self._runs, shifts, strict=True)):
-            longest = max(max(len(cells) - 1, 0) * dt for cells, dt in self._runs)
-            raise ValueError(
-                f"the lag {lag:g} is longer than every run, the longest of which lasts "
-                f"{longest:g}; use a shorter lag or longer runs"
-            )
-        return shifts
-
-    def transitions(self, lag: float) -> Transitions:
-        """From every frame to the one that comes `lag` later in the same run."""
-        shifts = self.shifts(lag)
-        starts, ends, weights = [], [], []
-        for (cells, _), shift in zip(self._runs, shifts, strict=True):
-            starts.append(cells[:-shift])
-            ends.append(cells[shift:])
-            count = len(ends[-1])  # a short run has few pairs to overlap, and is worth at least one
-            weights.append(np.full(count, max(_worth(shift), 1 / max(count, 1))))
-        first, last, worth = map(np.concatenate, (starts, ends, weights))
-        inside = (first != _EXCLUDED) & (last != _EXCLUDED)
-        return _within(self._grid, first, last, worth, inside, max(shifts))
-
-
-def _within(
+def within_model(
     grid: RectangularGrid,
     starts: Array,
     ends: Array,
     weights: Array,
     inside: Array,
-    frames_per_lag: int | None,
 ) -> Transitions:
     if not inside.any():
         raise ValueError(
@@ -219,7 +132,7 @@ def _within(
             f"the unit and order of the grid's axes, whose bounds are {brief(grid.bounds.tolist())}"
         )
     lost = float(weights[~inside].sum() / weights.sum())
-    return Transitions(grid, starts[inside], ends[inside], weights[inside], frames_per_lag, lost)
+    return Transitions(grid, starts[inside], ends[inside], weights[inside], lost)
 
 
 def from_counts(
@@ -238,11 +151,11 @@ def from_counts(
     pairs.eliminate_zeros()
     if not (0 < pairs.data.sum() < math.inf and pairs.data.min() > 0):
         raise ValueError("counts must be finite numbers of at least 0, and not all zero")
-    if np.allclose((totals := pairs.sum(axis=1))[totals > 0], 1):
+    if np.allclose((totals := pairs.sum(axis=1))[totals > 0], 1) or np.isclose(totals.sum(), 1):
         raise ValueError(
-            "the rows of counts add up to 1, as those of a transition matrix do; give the numbers "
+            "counts add up to 1, in all or by row, as in a transition matrix; give the numbers "
             "of transitions themselves, since they decide the weights and the errors"
         )
     starts, ends = (cells[at] if matrix.shape[0] == len(cells) else at for at in pairs.coords)
-    weights = pairs.data * (_worth(_frames_per_lag(lag, dt)) if dt else 1)
-    return _within(grid, starts, ends, weights, included[starts] & included[ends], None)
+    weights = pairs.data * (worth(frames_per_lag(lag, dt)) if dt else 1)
+    return within_model(grid, starts, ends, weights, included[starts] & included[ends])

@@ -17,6 +17,17 @@ TURNS = free([0.1], 0.1, 50_000)
 WALLS = sq.Model(sq.RectangularGrid(CIRCLE, 60), 0, **UNIT)
 
 
+SHOTS = np.random.default_rng(0).normal(0, 0.02**0.5, (10_000, 2, 1)) * [[0], [1]]  # from x = 0
+PARTS = [in_a_well([0.02], 0.1, 100, seed) for seed in range(300)]
+ROUNDED = sq.read_trajectory(  # a clock printed too coarsely for its frames
+    io.StringIO("time x\n" + "".join(f"{n // 2 / 5} {x}\n" for n, (x,) in enumerate(RUN)))
+)
+
+
+def flat(bins):
+    return well(bins, stiffness=0)
+
+
 def fit(model, run, lag=0.1, **options):
     return sq.estimate_diffusion(model, run, lag, 0.1, **options)
 
@@ -36,6 +47,25 @@ def fit(model, run, lag=0.1, **options):
             1,
         ),
         ("wider than the wells", lambda: fit(well(2), RUN), lambda: fit(well(12), RUN), 1),
+        (
+            "one spot.*narrower bins",
+            lambda: fit(flat(20), SHOTS),
+            lambda: fit(flat(200), SHOTS),
+            0.1,
+        ),
+        ("one spot", lambda: fit(flat(21), SHOTS), lambda: fit(flat(201), SHOTS), 0.1),
+        (
+            "as a list",
+            lambda: fit(well(50), np.vstack(PARTS), 0.4),
+            lambda: fit(well(50), PARTS, 0.4),
+            0.02,
+        ),
+        (
+            "unsteady.*positions and dt",
+            lambda: fit(well(50), ROUNDED),
+            lambda: fit(well(50), ROUNDED.positions),
+            1,
+        ),
         ("too few", lambda: fit(well(50), [0, 1]), lambda: fit(well(50), RUN), 1),
         ("wider than the wells", lambda: fit(well(5), RUN), lambda: fit(well(12), RUN), 1),
         (
@@ -83,6 +113,31 @@ def test_a_profile_warns_of_a_pass_without_data_but_not_of_empty_walls():
     assert_allclose(measured.diffusion[0](np.linspace(-1.1, 1.1, 9)), 0.05, rtol=0.1)
     with pytest.warns(sq.AccuracyWarning, match="no data"):  # a line through one well's data
         fit(model, in_the_wells[:300], knots=2)
+
+
+def test_a_profile_with_too_few_knots_warns():
+    def dip(x):
+        return 1 - 0.8 * np.exp(-(x**2) / 0.08)
+
+    runs = walk(
+        lambda x: 2 * x**2, [dip], np.linspace(-1.5, 1.5, 3000)[:, None], 0.002, 30, substeps=10
+    )
+    model = sq.Model(sq.RectangularGrid((-3, 3), 120), lambda x: 2 * x**2, **UNIT)
+    with pytest.warns(sq.AccuracyWarning, match=r"too stiff.* = -?0\.[0-2].*more knots"):
+        sq.estimate_diffusion(model, runs, 0.002, 0.002, knots=6)
+    found = sq.estimate_diffusion(model, runs, 0.002, 0.002, knots=23)
+    assert_allclose(found.diffusion[0](0), 0.2, rtol=0.1)
+
+
+@coarse
+def test_a_narrow_well_between_two_centres_warns_at_a_short_lag_too():
+    def potential(x):
+        return 8 * (x**2 - 1) ** 2
+
+    runs = walk(potential, [lambda x: 1], np.ones((500, 1)), 0.005, 50, substeps=10)[:, 10:]
+    model = sq.Model(sq.RectangularGrid((-2, 2), 16), potential, **UNIT)
+    with pytest.warns(sq.AccuracyWarning, match="wider than the wells"):
+        sq.estimate_diffusion(model, runs, 0.005, 0.005)
 
 
 def test_hops_between_wells_may_fix_what_the_wells_have_forgotten():
