@@ -22,7 +22,7 @@ _MIN_CORRELATION = 0.25  # a little above the exp(−1.7) of a single well
 _VAGUE = 0.25  # relative error, above which D is little more than an order of magnitude
 _MIN_OVERLAP = 0.75  # exp(−h²u″/8) at h = 1.5 widths of a well, where the bias passes 5 %
 _MIN_BINS = 4  # fewer cannot show that there is a well
-_MIN_PARTS_PER_STEP = 1.0  # with wider parts, too, it passes 5 %
+_MIN_PARTS_PER_STEP = 1.2  # with fewer, the bias of free diffusion passes 5 %
 _MAX_FRAGMENTS, _MAX_LEAPS = 0.25, 0.005  # shares; a leap counts like tens of ordinary steps
 _SLOPE_CROWDING = 0.3  # what a slope of 2 kT per bin gives, which the fit allows for
 _CROWDING_PER_STEP = 0.3  # D is off by about 0.15·crowding/step², so this is at 5 %

@@ -122,7 +122,7 @@ def parse_table(lines: list[str], partial: bool) -> Table:
 def _parse_long(
     lines: list[str], written: list[Line], separator: str | None, partial: bool
 ) -> Table | None:
-    """A long table whose middle holds plain numbers only, which NumPy reads ten times faster."""
+    """A long table whose middle holds plain numbers only, which NumPy reads far faster."""
     if len(written) < 4 * _ENDS:
         return None
     ends, middle = written[:_ENDS] + written[-_ENDS:], written[_ENDS:-_ENDS]

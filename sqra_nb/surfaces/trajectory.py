@@ -79,9 +79,10 @@ def _clock(table: Table, numeric: list[int]) -> tuple[int | None, bool]:
     names = [table.names[column] for column in numeric]
     if len(numeric) < 2:
         return None, False
+    leading = numeric[: 1 + names_counter(names[0])]  # the step may come before the time
     for column, name in zip(numeric, names, strict=True):
         # Further right, a name such as "elapsed time" is of something else.
-        if names_time(name) and (column in numeric[:2] or name.lower().startswith("time")):
+        if names_time(name) and (column in leading or name.lower().startswith("time")):
             return column, True
     if names[0]:
         return numeric[0] if names_counter(names[0]) else None, names[0] == "t"

@@ -106,6 +106,7 @@ def test_a_clock_that_is_rounded_for_print_is_no_gap_but_a_change_of_pace_is():
 def test_the_time_need_not_come_first():
     trajectory = read(text(np.c_[XY, np.arange(30) % 20 / 2], ",", ["x", "y", "Time (ps)"]))
     assert (trajectory.names, trajectory.dt, lengths(trajectory)) == (("x", "y"), 0.5, [20, 10])
+    assert read(text(XY, ",", ["x", "dwell time (ps)"])).names == ("x", "dwell time (ps)")
 
 
 def test_files_without_a_clock():
