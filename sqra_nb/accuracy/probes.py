@@ -5,7 +5,6 @@ No difference between cells can show these. So the function is asked again, and 
 
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from ..checks import Array
 from ..fields import values_at
 from ..flux.methods import Diffusion
 from ..grids import Grid, RectangularGrid
+from ..grids.rectangular import values_beside
 from ..interfaces import FieldLike, Function, PotentialLike
 
 _JUMP = 2.0  # a larger ratio of D between neighbours is not taken for a smooth change
@@ -27,13 +27,6 @@ class Probes:
     missed_resistivity: Array | None = None  # (axes, cells): the mean of 1/D, less the centre's
     wall_offsets: Array | None = None  # how many widths past its faces the potential's walls lie
     stairs: Array | None = None  # (axes, cells): where a slanted wall has cost the cell a link
-
-
-def _beside(grid: RectangularGrid, values: Array, axis: int, side: int) -> Array:
-    """The values of the neighbours on one side; at a wall of the box, the cell's own."""
-    mode: Any = "wrap" if grid.periodic[axis] else "clip"
-    bins = np.arange(grid.shape[axis]) + side
-    return values.reshape(grid.shape).take(bins, axis, mode=mode).ravel()
 
 
 def _across(
@@ -63,7 +56,7 @@ def _missed_resistivity(
             continue
         known = np.full(grid.n_cells, np.nan)
         known[cells] = np.log(values[cells])
-        steps = [np.abs(_beside(grid, known, axis, side) - known)[cells] for side in (-1, 1)]
+        steps = [np.abs(values_beside(grid, known, axis, side) - known)[cells] for side in (-1, 1)]
         rough = np.fmax(*steps) > np.log(_JUMP)
         if (found := _across(grid, function, cells[rough], axis, _ACROSS_CELL)) is not None:
             missed = np.zeros((grid.ndim, len(cells))) if missed is None else missed
@@ -81,7 +74,7 @@ def _walls(
     level = energies[cells].max()  # about where max_energy cuts
     offsets, walled = np.zeros(len(cells)), np.zeros((grid.ndim, len(cells)), dtype=bool)
     for axis, side in product(range(grid.ndim), (-1, 1)):
-        beyond = _beside(grid, outside, axis, side)[cells]
+        beyond = values_beside(grid, outside, axis, side)[cells]
         walled[axis] |= beyond > level
         cut, forbidden = (beyond > level) & (beyond < np.inf), beyond == np.inf
         own = energies[cells[cut]]

@@ -50,6 +50,7 @@ def _brute_force() -> dict[str, Any]:
     return dict(json.loads((example_data("dipeptide") / "brute_force.json").read_text()))
 
 
+@cache
 def _surface(bins: int = _BINS, min_count: int = _MIN_COUNT) -> Surface:
     phi, psi, bias = _run("biased").positions.T
     weights = np.exp(bias / thermal_energy("kJ/mol", _brute_force()["temperature"]))

@@ -177,10 +177,9 @@ def _gaps(case: Evidence) -> Iterator[str]:
 def _misfit(case: Evidence) -> Iterator[str]:
     """Where the transitions ask for another D than a profile with these knots can give them."""
     data = case.data
-    bins = np.unravel_index(data.starts, data.grid.shape)
     for axis, curve in case.basis.curves.items():
         width = math.ceil(curve.spacing / 4 / data.bin_widths[axis])  # of a slab, in bins
-        slabs = bins[axis] // width
+        slabs = data.bins[0, axis] // width
         for scores in case.optimum.residuals:
             pull, information = (np.bincount(slabs, data.weights * scores**n) for n in (1, 2))
             is_sure = np.abs(pull) > _SURE * np.sqrt(information)

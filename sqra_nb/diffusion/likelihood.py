@@ -19,7 +19,7 @@ from .profile import Basis
 from .subgrid import Subgrid
 from .transitions import Transitions
 
-_COLUMNS = 100  # about; a grid with no more cells than this has Hummer's likelihood itself
+_COLUMNS = 100  # about; the work grows with them, and a hundred already lose little information
 _MIN_COLUMNS_PER_AXIS = 4
 _APART = 6  # steps between the starts that share a column
 _OUT_OF_REACH = 12.0  # kT above the highest cell that was visited

@@ -1,6 +1,7 @@
 """Trajectories as users give them → the cell of each frame → transitions at any lag."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -110,6 +111,7 @@ class Runs:
             )
         return shifts
 
+    @cached_property
     def _leaps(self) -> float:
         """The share of the moves from frame to frame that are out of all proportion."""
         moves = np.vstack([np.diff(run.positions, axis=0) for run in self._runs])
@@ -143,7 +145,7 @@ class Runs:
         sampling = Sampling(
             frames_per_lag=max(shifts),
             in_fragments=float(np.average([run.is_fragment for run in self._runs], weights=frames)),
-            across_leaps=min(self._leaps() * max(shifts), 1),
+            across_leaps=min(self._leaps * max(shifts), 1),
             crowding=self._crowding(positions[inside]),
         )
         return replace(data, sampling=sampling)

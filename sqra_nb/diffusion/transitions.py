@@ -10,6 +10,7 @@ from scipy import sparse
 
 from ..checks import Array, as_floats, brief
 from ..grids import RectangularGrid
+from ..grids.rectangular import values_beside
 
 _STEEPEST = 10  # of an exponent, lest it overflow
 _ROUNDING = 1e-3  # by which share a lag may miss a whole number of frames
@@ -37,11 +38,15 @@ class Transitions:
     sampling: Sampling | None = None  # only for pairs from trajectories, in the order of time
 
     @cached_property
+    def bins(self) -> Array:
+        """(2, axes, pairs): where each started along every axis, and where it ended."""
+        return np.array([np.unravel_index(at, self.grid.shape) for at in (self.starts, self.ends)])
+
+    @cached_property
     def jumps(self) -> Array:
         """(axes, pairs): how many bins each went, the short way round a periodic axis."""
         shape = np.array(self.grid.shape)[:, None]
-        first, last = (np.unravel_index(at, self.grid.shape) for at in (self.starts, self.ends))
-        jumps = np.subtract(last, first)
+        jumps = self.bins[1] - self.bins[0]
         around = (jumps + shape // 2) % shape - shape // 2
         return np.where(np.array(self.grid.periodic)[:, None], around, jumps)
 
@@ -62,8 +67,7 @@ class Transitions:
     def correlation(self, axis: int) -> float:
         """Between start and end. Bins count as points on a circle, or between walls on an arc."""
         turn = (2 if self.grid.periodic[axis] else 0.5) * np.pi / self.grid.shape[axis]
-        bins = [np.unravel_index(at, self.grid.shape)[axis] for at in (self.starts, self.ends)]
-        places = np.exp(1j * turn * np.array(bins))
+        places = np.exp(1j * turn * self.bins[:, axis])
         covariance = np.cov(places, aweights=self.weights, bias=True).real
         return float(covariance[0, 1] / (covariance.trace() / 2 or 1))
 
@@ -72,15 +76,11 @@ class Transitions:
 
         It is 1 on a fine grid, less in narrow wells, and more for starts on steep slopes.
         """
-        heights = np.moveaxis(energies.reshape(self.grid.shape), axis, 0)
-        visits = np.moveaxis(visits.reshape(self.grid.shape), axis, 0)
-        faces = []
-        for side, wall in ((1, 0), (-1, -1)):
-            beside = np.roll(heights, side, axis=0)
-            if not self.grid.periodic[axis]:
-                beside[wall] = np.inf
-            seen = (visits > 0) & np.isfinite(beside)
-            faces.append([(heights[seen] - beside[seen]) / 2, visits[seen]])
+        cells, faces = np.arange(self.grid.n_cells), []
+        for side in (-1, 1):
+            beside = values_beside(self.grid, cells, axis, side)
+            seen = (visits > 0) & (beside != cells) & np.isfinite(energies[beside])
+            faces.append([(energies[seen] - energies[beside[seen]]) / 2, visits[seen]])
         exponents, weights = np.hstack(faces)
         return float(np.exp(exponents.clip(max=_STEEPEST)) @ weights / (weights.sum() or 1))
 
@@ -96,8 +96,9 @@ class Transitions:
     @cached_property
     def bin_widths(self) -> Array:
         """Along each axis, the typical one where the data are."""
-        bins = np.unravel_index(self.starts, self.grid.shape)
-        widths = [np.diff(edges)[at] for edges, at in zip(self.grid.edges, bins, strict=True)]
+        widths = [
+            np.diff(edges)[at] for edges, at in zip(self.grid.edges, self.bins[0], strict=True)
+        ]
         return np.asarray(np.average(widths, axis=1, weights=self.weights))
 
 

@@ -28,15 +28,14 @@ def _drop_unfinished_row(lines: list[str], header: int) -> None:
         lines[header - 1] = "" if _width(last) < _width(earlier) else last
 
 
-def _spread_vectors(lines: list[str], headers: list[int]) -> None:
+def _spread_vectors(lines: list[str], header: int) -> None:
     """Give each component of a vector of Colvars a column, and a name such as dist_2."""
-    start = headers[0]
-    row = next((line for line in lines[start + 1 :] if line.strip()), "")
-    names, fields = lines[start].replace("#", " ").split(), _VECTOR.findall(row)
+    row = next((line for line in lines[header + 1 :] if line.strip()), "")
+    names, fields = lines[header].replace("#", " ").split(), _VECTOR.findall(row)
     if "(" not in row or len(names) != len(fields):
         return
     lines[:] = [line if "#" in line else re.sub(r"[(,)]", " ", line) for line in lines]
-    lines[start] = "# " + "  ".join(
+    lines[header] = "# " + "  ".join(
         f"{name}_{n + 1}" if "," in field else name
         for name, field in zip(names, fields, strict=True)
         for n in range(field.count(",") + 1)
@@ -60,7 +59,7 @@ def sections(lines: list[str]) -> list[list[str]]:
     for start, stop in pairwise([0, *changes, len(lines)]):
         part = [""] * start + lines[start:stop] + [""] * (stop < len(lines))
         if own := [n for n in headers if start <= n < stop]:
-            _spread_vectors(part, own)
+            _spread_vectors(part, own[0])
         parts.append(part)
     return parts
 
