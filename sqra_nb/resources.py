@@ -2,26 +2,44 @@
 
 import os
 import time
-from collections.abc import Iterable, Iterator, Sized
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sized
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from itertools import product
 from pathlib import Path
 from typing import TypeVar
 
 import psutil
+from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_thread_pools = cache(ThreadpoolController)  # finding them takes milliseconds
 
 _PATIENCE = 2.0  # seconds
 _ALWAYS_GRANTED = 2**24  # smaller requests are not worth reading the system's counters for
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
 _OWN_CGROUPS = Path("/proc/self/cgroup")
-_CGROUP_FILES = {  # by controller: version 2 has none, version 1 calls it "memory"
-    "": ("memory.max", "memory.current", "inactive_file"),
-    "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+# By controller, of which version 2 has none: the files of the caps and of the use, and the prefix
+# of the statistics. Past memory.high a process is not killed, but throttled to a crawl.
+_CGROUP_FILES = {
+    "": (("memory.max", "memory.high"), "memory.current", ""),
+    "memory": (("memory.limit_in_bytes",), "memory.usage_in_bytes", "total_"),
 }
 
 
+def _held(folder: Path, used: str, prefix: str) -> int:
+    """What a control group uses, less its file cache, which is given up on demand."""
+    words = (folder / "memory.stat").read_text().split()
+    counts = dict(zip(words[::2], words[1::2], strict=True))
+    cached = (counts.get(f"{prefix}{kind}_file", 0) for kind in ("active", "inactive"))
+    return int((folder / used).read_text()) - sum(map(int, cached))
+
+
 def _container_headroom() -> Iterator[int]:
-    """Free bytes under the cap of this process's control group, and of each one above it."""
+    """Free bytes under the caps of this process's control group, and of each one above it."""
     try:
         groups = [line.split(":", 2) for line in _OWN_CGROUPS.read_text().splitlines()]
     except OSError:
@@ -29,14 +47,12 @@ def _container_headroom() -> Iterator[int]:
     for _, controller, path in groups:
         if controller not in _CGROUP_FILES:
             continue
-        cap, used, cache = _CGROUP_FILES[controller]
+        caps, used, prefix = _CGROUP_FILES[controller]
         own = Path(path.lstrip("/"))
-        for group in (own, *own.parents):
+        for group, cap in product((own, *own.parents), caps):
             folder = _CGROUP_ROOT / controller / group
             try:
-                free = int((folder / cap).read_text()) - int((folder / used).read_text())
-                words = (folder / "memory.stat").read_text().split()
-                yield free + int(words[words.index(cache) + 1])  # file cache is given up on demand
+                yield int((folder / cap).read_text()) - _held(folder, used, prefix)
             except (OSError, ValueError):  # no such group in this namespace, or its cap is "max"
                 continue
 
@@ -66,6 +82,17 @@ def require_memory(n_bytes: float, what: str, remedy: str = "use fewer cells") -
         )
 
 
+def warn_slow(n_bytes: float, n_cells: int) -> None:
+    """Say that the right solver does not fit, before another one takes its time."""
+    warnings.warn(
+        f"the fast solver for these {n_cells:,} cells needs about {n_bytes / 2**30:.3g} GiB of "
+        f"memory, but only {available_memory() / 2**30:.3g} GiB are available, so a far slower one "
+        "takes over; use fewer bins, leave out cells with max_energy, or free some memory",
+        RuntimeWarning,
+        stacklevel=2,
+    )
+
+
 def n_threads() -> int:
     """Cores this process may use. A container may see many more than its share, hence the cap."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
@@ -87,3 +114,17 @@ def progress(items: Iterable[Item], label: str, total: int | None = None) -> Ite
             total = len(items) if isinstance(items, Sized) else total
             yield from tqdm(remaining, desc=label, total=total, initial=done, leave=False)
             return
+
+
+def in_parallel(
+    work: Callable[[Item], Result], items: Iterable[Item], label: str | None = None
+) -> list[Result]:
+    """The work on each item, one thread per core; with a `label`, under a progress bar."""
+    items = list(items)
+    pool = ThreadPoolExecutor(n_threads())
+    try:
+        with _thread_pools().limit(limits=1, user_api="blas"):  # its threads would fight with ours
+            results = pool.map(work, items)
+            return list(progress(results, label, len(items)) if label else results)
+    finally:
+        pool.shutdown(cancel_futures=True)  # after an error or an interrupt, start nothing new

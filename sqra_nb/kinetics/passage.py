@@ -14,7 +14,8 @@ from ..resources import require_memory
 from ..scene import Scene
 from ..solvers import TRUSTED
 from ..solvers.chain import row_indices
-from ..solvers.elimination import KilledChain, elimination_bytes
+from ..solvers.costs import elimination_bytes
+from ..solvers.elimination import KilledChain
 from ..solvers.factorisation import underflow_error
 from .regions import disjoint_masks, region_mask
 
@@ -22,14 +23,16 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def killed_chain(model: Model, inside: Array, what: str, shift: float = 0.0) -> KilledChain:
+def killed_chain(
+    model: Model, inside: Array, what: str, shift: float = 0.0, n_solves: int = 2
+) -> KilledChain:
     """A solver for `what`, checked against the limits on size and accuracy."""
     require_memory(
         elimination_bytes(Internals(model).chain),
         f"{what} on {model.n_cells:,} cells",
         "use fewer bins, or leave out cells with max_energy",
     )
-    solver = KilledChain(Internals(model).chain, inside, shift)
+    solver = KilledChain(Internals(model).chain, inside, shift, n_solves)
     if solver.rounding > TRUSTED:
         warn_accuracy(
             f"{what} may have a relative error of {solver.rounding:.1g}: the landscape has more "

@@ -31,7 +31,7 @@ class _Propagator:
 
     def _factorise(self, shift: float) -> KilledChain:
         everywhere = np.ones(self._model.n_cells, dtype=bool)
-        return killed_chain(self._model, everywhere, "propagation", shift)
+        return killed_chain(self._model, everywhere, "propagation", shift, _DEGREE)
 
     def _try(self, start: Array, time: float) -> Array | None:
         """One step, or None if the terms of the series grow too large to cancel.

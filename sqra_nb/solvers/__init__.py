@@ -1,18 +1,16 @@
 """Linear algebra for reversible chains. `slowest_modes` picks the solver."""
 
-from contextlib import suppress
-
-from ..resources import fits_in_memory
+from ..resources import fits_in_memory, warn_slow
 from .chain import Chain
 from .chebyshev import chebyshev_modes
-from .direct import direct_modes
-from .elimination import elimination_bytes
-from .factorisation import can_factorise, is_flat
+from .costs import elimination_bytes, is_flat
+from .direct import direct_modes, subspace_bytes
 from .modes import TRUSTED, Modes
-from .multigrid import multigrid_bytes, multigrid_modes
 from .refinement import StalledError
 
 __all__ = ["TRUSTED", "Chain", "slowest_modes"]
+
+_SMALL = 1500  # cells, whose factors take some tens of milliseconds in any dimension
 
 
 def slowest_modes(chain: Chain, count: int) -> Modes:
@@ -20,15 +18,18 @@ def slowest_modes(chain: Chain, count: int) -> Modes:
 
     If none does, the result with the smallest error is returned, and its errors say so.
     """
-    small = not count or chain.size <= max(1500, 10 * count)
-    if small or (is_flat(chain) and can_factorise(chain)):
+    if not count or chain.size <= max(_SMALL, 10 * count):
         return direct_modes(chain, count)
-    modes = chebyshev_modes(chain, count)
-    stiff = not modes.converged and not can_factorise(chain)
-    if stiff and fits_in_memory(multigrid_bytes(chain, count)):
-        modes = min(multigrid_modes(chain, count), modes, key=lambda m: m.errors.max())
-    if modes.relative_error > TRUSTED / 10 and fits_in_memory(elimination_bytes(chain)):
-        with suppress(StalledError):
-            exact = direct_modes(chain, count, modes.vectors if modes.converged else None)
-            return min(modes, exact, key=lambda m: m.relative_error)
-    return modes
+    needed = elimination_bytes(chain) + subspace_bytes(chain, count)
+    if not fits_in_memory(needed):
+        if is_flat(chain):
+            warn_slow(needed, chain.size)
+        return chebyshev_modes(chain, count)
+    rough = None if is_flat(chain) else chebyshev_modes(chain, count, hand_over=True)
+    if rough and rough.relative_error <= TRUSTED / 10:
+        return rough
+    try:
+        exact = direct_modes(chain, count, rough.vectors if rough else None)
+    except StalledError:
+        return chebyshev_modes(chain, count)
+    return min(exact, rough or exact, key=lambda modes: modes.relative_error)

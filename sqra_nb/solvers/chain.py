@@ -13,6 +13,7 @@ from ..resources import require_memory
 from .wells import Wells, find_wells
 
 _COMPILE_FROM = 100_000  # cells; below this NumPy is done before numba has loaded
+_MAX_SPREAD = 900  # kT; up to here √π times a coupling does not underflow, so one may divide by √π
 
 
 def kronecker_sum(factors: Sequence[sparse.csr_array]) -> sparse.csr_array:
@@ -25,6 +26,16 @@ def kronecker_sum(factors: Sequence[sparse.csr_array]) -> sparse.csr_array:
 def row_indices(matrix: sparse.csr_array) -> Array:
     """The row of each stored entry."""
     return np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))
+
+
+def rescaled(matrix: sparse.csr_array, row_logs: Array, column_logs: Array) -> sparse.csr_array:
+    """M_ij · exp(row_logs[i] − column_logs[j]), in range even where the exponential is not."""
+    data = np.repeat(row_logs, np.diff(matrix.indptr))
+    data -= column_logs[matrix.indices]
+    with np.errstate(over="ignore"):
+        np.exp(np.minimum(data / 2, 700), out=data)
+        data *= data * matrix.data
+    return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
 class Chain:
@@ -40,9 +51,8 @@ class Chain:
         self.n_links = sum(factor.nnz * (self.size // factor.shape[0]) for factor in couplings)
         log_weights = log_weights - log_weights.max()
         self.log_stationary = log_weights - math.log(np.exp(log_weights).sum())
-        # The compiled loops divide by √π, which therefore must not underflow.
         self.is_stencil = (
-            len(couplings) > 2 and self.size >= _COMPILE_FROM and log_weights.min() > -1000
+            len(couplings) > 2 and self.size >= _COMPILE_FROM and log_weights.min() > -_MAX_SPREAD
         )
 
     @classmethod
@@ -76,22 +86,21 @@ class Chain:
     def rates(self) -> sparse.csr_array:
         """Q without its diagonal."""
         require_memory(40 * self.n_links, f"the rates of {self.size:,} cells")
-        coupling, logs = self.coupling, self.log_stationary
-        with np.errstate(over="ignore"):
-            data = coupling.data * np.exp(
-                (logs[coupling.indices] - logs[row_indices(coupling)]) / 2
-            )
-        return sparse.csr_array((data, coupling.indices, coupling.indptr), shape=coupling.shape)
+        return rescaled(self.coupling, -self.log_stationary / 2, -self.log_stationary / 2)
 
     @cached_property
     def exit_rates(self) -> Array:
         if self.is_stencil:
             from .stencil import Stencil
 
-            root = self.sqrt_stationary
-            return Stencil(self, np.zeros(self.size), -1.0).apply(root) / root
-        with np.errstate(over="ignore"):
-            return self.rates.sum(axis=1)
+            inflow = np.zeros(self.size)
+            Stencil(self, np.zeros(self.size), -1.0).step(self.sqrt_stationary, inflow)
+        elif self.log_stationary.min() > -_MAX_SPREAD:
+            inflow = self.coupling @ self.sqrt_stationary
+        else:
+            with np.errstate(over="ignore"):
+                return self.rates.sum(axis=1)
+        return np.divide(inflow, self.sqrt_stationary, out=inflow)
 
     def rate_matrix(self) -> sparse.csr_array:
         """Q itself, in new arrays."""
@@ -101,10 +110,6 @@ class Chain:
             require_memory(13 * (self.n_links + self.size), f"the rates of {self.size:,} cells")
             return assemble_rates(self)
         return sparse.csr_array(self.rates - sparse.diags_array(self.exit_rates))
-
-    def symmetric(self) -> sparse.csr_array:
-        """A as one matrix."""
-        return sparse.csr_array(sparse.diags_array(self.exit_rates) - self.coupling)
 
     @cached_property
     def wells(self) -> Wells:

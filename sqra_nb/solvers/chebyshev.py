@@ -1,166 +1,151 @@
 """Eigenvalues of large grids in many dimensions: Chebyshev-filtered block iteration.
 
-The block starts random, so it finds every copy of a repeated eigenvalue and needs no knowledge of
-the potential. Sweeps run in single precision for as long as that is enough.
+A polynomial of A that is small above a cut and large below it turns any block into the slowest
+modes. The block holds random vectors, so it finds every copy of a repeated eigenvalue. It is kept
+in single precision for as long as that is enough.
 """
 
 import itertools
 import math
-from concurrent.futures import ThreadPoolExecutor
 from functools import reduce
-from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
 
 from ..checks import Array
 from ..resources import fits_in_memory, n_threads, progress, require_memory
+from .block import Block
 from .chain import Chain
-from .modes import Modes, bounded_modes, ritz_errors, rounding_floor
+from .guess import Witnesses, mean_field_modes, on_grid
+from .modes import ROUNDING, TRUSTED, Modes, bounded_modes, ritz_errors, rounding_floor
 
-_MAX_PRODUCTS = 4000  # per vector; a problem that needs more is stiff, and for another solver
+_MAX_PRODUCTS = 4000  # per vector; by then multigrid would have finished
 _SINGLE_EPS = float(np.finfo(np.float32).eps)
-
-
-class _Stored:
-    """The same interface as `Stencil`, for any grid."""
-
-    def __init__(self, chain: Chain, diagonal: Array, scale: float) -> None:
-        matrix = sparse.diags_array(diagonal) - scale * chain.coupling
-        self._matrix = sparse.csr_array(matrix, dtype=diagonal.dtype)
-
-    def step(self, vector: Array, previous: Array) -> None:
-        np.subtract(self._matrix @ vector, previous, out=previous)
-
-
-def _operator(chain: Chain, scale: float, shift: float, dtype: Any) -> Any:
-    """scale · (A − shift)."""
-    diagonal = ((chain.exit_rates - shift) * scale).astype(dtype)
-    if chain.is_stencil:
-        from .stencil import Stencil
-
-        return Stencil(chain, diagonal, scale)
-    return _Stored(chain, diagonal, scale)
-
-
-def _gram(left: Array, right: Array) -> Array:
-    """left @ right.T, summed in double precision over pieces that fit the cache."""
-    pieces = range(0, left.shape[1], 4096)
-    return sum(
-        ((left[:, i : i + 4096] @ right[:, i : i + 4096].T).astype(float) for i in pieces),
-        np.zeros((len(left), len(right))),
-    )
-
-
-class _Block:
-    """A block of vectors, as rows, kept orthogonal to √π. A is scaled to a spectrum in [0, 1]."""
-
-    def __init__(self, chain: Chain, top: float, pool: ThreadPoolExecutor) -> None:
-        self.chain, self.top = chain, top
-        self._each = pool.map if chain.size > 20_000 else map
-        self._rng = np.random.default_rng(0)
-        self.vectors: Array = np.empty((0, chain.size), dtype=np.float32)
-
-    def grow(self, size: int) -> None:
-        fresh = self._rng.random((size - len(self.vectors), self.chain.size), dtype=np.float32)
-        fresh -= 0.5
-        fresh *= math.sqrt(12 / self.chain.size)
-        self.vectors = np.vstack([self.vectors, fresh]) if len(self.vectors) else fresh
-        self.set_precision(self.vectors.dtype)
-
-    def set_precision(self, dtype: Any) -> None:
-        self._images = np.empty(self.vectors.shape, dtype)
-        self.vectors = self.vectors.astype(dtype, copy=False)
-        self._root = self.chain.sqrt_stationary.astype(dtype)
-        self._matrix = _operator(self.chain, 1 / self.top, 0, dtype)
-
-    def filter(self, cut: float, degree: int) -> None:
-        """Apply the Chebyshev polynomial that is small on [cut, 1] and grows fastest below."""
-        scale, middle = 4 / (1 - cut) / self.top, (1 + cut) / 2 * self.top
-        matrix = _operator(self.chain, scale, middle, self.vectors.dtype)
-
-        def recur(vector: Array, scratch: Array) -> None:
-            scratch[:] = 0
-            matrix.step(vector, scratch)
-            scratch *= 0.5
-            previous, current = vector, scratch
-            for _ in range(degree + degree % 2 - 1):  # an even degree ends in `vector`
-                matrix.step(current, previous)
-                previous, current = current, previous
-
-        list(self._each(recur, self.vectors, self._images))
-
-    def ritz(self) -> tuple[Array, Array]:
-        """Rotate to Ritz vectors; return the Ritz values and the norms of their residuals."""
-
-        def prepare(vector: Array, image: Array) -> None:
-            np.multiply(self._root, vector, out=image)
-            vector -= np.multiply(self._root, image.sum(), out=image)
-            image[:] = 0
-            self._matrix.step(vector, image)
-
-        list(self._each(prepare, self.vectors, self._images))
-        gram = _gram(self.vectors, self.vectors)
-        gram += 8 * np.finfo(self.vectors.dtype).eps * np.diag(gram.diagonal())
-        values, rotation = linalg.eigh(_gram(self.vectors, self._images), gram)
-        rotation, column = (a.astype(self.vectors.dtype) for a in (rotation.T, values[:, None]))
-        squares = np.zeros(len(values))
-        for start in range(0, self.chain.size, 4096):
-            piece = np.s_[:, start : start + 4096]
-            self.vectors[piece] = rotated = rotation @ self.vectors[piece]
-            residual = rotation @ self._images[piece] - column * rotated
-            squares += np.einsum("ij,ij->i", residual, residual)
-        return values, np.sqrt(squares)
+_CROWDED = 0.85  # a wanted eigenvalue this near the block's last one would converge too slowly
+_WITNESSES = 3  # random vectors beside a guess; fewer would need longer filters
+_RISK = 1e-6  # of missing a mode, where a guess lacks it
+_FIRST_CUT, _FIRST_DEGREE = 0.25, 8  # damps the bulk of the spectrum, where most of the noise is
+_EARLY_GROWTH = 6.5  # as in that first filter
+# ln of what one filter may do to the slowest mode, so that the others keep their digits beside it.
+_MOST_IN_SINGLE, _MOST_IN_DOUBLE = 10, 12
 
 
 def _spectral_bound(chain: Chain) -> float:
+    """Gershgorin's, for A or for Q."""
     row_sums = reduce(np.add.outer, [factor.sum(axis=1) for factor in chain.couplings]).ravel()
     return float(min((chain.exit_rates + row_sums).max(), 2 * chain.exit_rates.max())) * 1.001
 
 
-def chebyshev_modes(chain: Chain, count: int) -> Modes:
-    """The `count` slowest modes, with absolute error bounds."""
-    size = min(2 * math.ceil((count + max(5, count // 2)) / 2), chain.size - 1)
-    stored = 0 if chain.is_stencil else 60 * chain.n_links
-    require_memory(
-        (20 * size + 48) * chain.size + stored, f"finding {count + 1} modes of this grid"
+def _block_bytes(chain: Chain, size: int, count: int) -> int:
+    """In double precision: the block or twice its result, a vector per thread, and the matrix."""
+    vectors = max(size, 2 * count) + min(n_threads(), size) + 3
+    return 8 * vectors * chain.size + (
+        0 if chain.is_stencil else 8 * (size * chain.size + 3 * chain.n_links)
     )
-    tolerance = 1e-11 if chain.size <= 100_000 else 3e-8
-    top = _spectral_bound(chain)
-    with ThreadPoolExecutor(n_threads()) as pool:
-        block = _Block(chain, top, pool)
-        block.grow(size)
-        cut, degree, products = 0.25, 8, 0
-        for _ in progress(itertools.count(), "eigenvalues"):
-            block.filter(cut, degree)
-            products += degree
-            values, residuals = block.ritz()
-            single = block.vectors.dtype == np.float32
-            goal = tolerance * np.abs(values[:count])
-            if not single:
-                goal = np.maximum(goal, rounding_floor(chain, block.vectors[:count]) / top)
-            excess = (ritz_errors(values, residuals)[:count] / np.maximum(goal, 1e-300)).max()
-            if single and (excess <= 1 or residuals[:count].min() < 3 * _SINGLE_EPS):
-                block.set_precision(np.float64)
-                values, residuals = block.ritz()
-                single = False
-            elif excess <= 1:
-                break
-            if (ritz_errors(values, residuals)[:count] <= goal).all():
-                break
-            cut = min(max(values[-1], 1e-15), 0.9)
-            crowded = values[count - 1] > 0.85 * cut and residuals[count - 1] < 0.05 * cut
-            larger = min(2 * len(values), 64 + 2 * count, chain.size - 1)
-            if crowded and larger > len(values) and fits_in_memory(20 * larger * chain.size):
-                block.grow(larger)  # a cluster reaches past the block's end
-                cut = min(1.5 * cut, 0.9)
-            # Amplify the slowest mode by no more than the precision can separate again.
-            longest = (7 if single else 12) / (2 * math.atanh(math.sqrt(cut)))
-            gain = 2 * math.sqrt(max(cut - values[count - 1], 0.01 * cut))
-            degree = math.ceil(min(longest, max(4, (math.log(max(excess, 1)) / 2 + 1) / gain)))
-            if products + degree > _MAX_PRODUCTS:
-                block.set_precision(np.float64)
-                values, residuals = block.ritz()
-                return bounded_modes(chain, count, top * values, None, block.vectors)
-    errors = top * ritz_errors(values, residuals)
-    return bounded_modes(chain, count, top * values, errors, block.vectors)
+
+
+def _degree(cut: float, rate: float, growth: float, most: float) -> int:
+    """To amplify `rate` by exp(growth) against all above `cut`, both as shares of the top.
+
+    A rate of zero grows faster, and by no more than exp(most).
+    """
+    longest = most / (2 * math.atanh(math.sqrt(cut)))
+    per_product = 2 * math.sqrt(max(cut - rate, 0.01 * cut))
+    return 2 * math.ceil(min(longest, max(4, growth / per_product)) / 2)
+
+
+class _Iteration:
+    """Filters and Ritz steps in turn. Each Ritz step tells where to cut next, and how hard."""
+
+    def __init__(self, chain: Chain, count: int, size: int, guess: bool) -> None:
+        self.chain, self.count, self.top = chain, count, _spectral_bound(chain)
+        self.filters = [(_FIRST_CUT * self.top, _FIRST_DEGREE)]
+        self.witnesses: Witnesses | None = None
+        self.block = Block(chain, self._guess(size) if guess else [])
+        self.block.grow(size)
+        self.excess = self._previous_excess = math.inf  # of the error bounds over their goal
+
+    def _guess(self, size: int) -> list[Array]:
+        """Start vectors, unless a cluster reaches the witnesses, which could then tell nothing."""
+        rates, terms = mean_field_modes(self.chain, size)
+        n_guessed = size - _WITNESSES
+        if len(rates) < size or rates[self.count - 1] > _CROWDED * rates[n_guessed]:
+            return []
+        self.witnesses = Witnesses(self.chain.size, n_guessed, size, self.top)
+        # The guess also tells how far the cut will come down, which spares some Ritz steps.
+        while len(self.filters) < 4 and (cut := self.filters[-1][0] / 2.5) > 1.5 * rates[-1]:
+            self.filters.append((cut, _degree(cut / self.top, 0, _EARLY_GROWTH, _EARLY_GROWTH)))
+        return [on_grid(self.chain, terms, mode) for mode in range(n_guessed)]
+
+    def step(self) -> None:
+        for cut, degree in self.filters:
+            self.block.filter(cut, self.top, degree)
+        self.values, self.residuals, rotation = self.block.ritz()
+        self.errors = ritz_errors(self.values, self.residuals)
+        tolerance = 1e-11 if self.chain.size <= 100_000 else 3e-8  # large grids pay for digits
+        goal = np.maximum(tolerance * self.values[: self.count], 1e-300)
+        if not self.block.is_single:
+            goal = np.maximum(goal, rounding_floor(self.chain, self.block.vectors[: self.count]))
+        self._previous_excess = self.excess
+        self.excess = float((self.errors[: self.count] / goal).max())
+        self.doubt = 0.0  # ln of the chance of a missing mode, over that which is accepted
+        if self.witnesses:
+            self.witnesses.follow(self.filters, rotation)
+            chance = self.witnesses.log_chance(self.values, self.residuals, self.count)
+            self.doubt = max(0, chance - math.log(_RISK))
+
+    @property
+    def is_crowded(self) -> bool:
+        last = self.count - 1
+        near = self.values[last] > _CROWDED * self.values[-1]
+        return bool(near and self.residuals[last] < 0.05 * self.values[-1])
+
+    def _is_down_to_noise(self) -> bool:
+        """Single precision ends with residuals near its rounding; where exactly, progress tells."""
+        residuals = self.residuals[: self.count] / (_SINGLE_EPS * self.top)
+        stuck = self.excess > self._previous_excess / 2
+        return bool(residuals.max() < 0.5 or (stuck and residuals.min() < 5))
+
+    def plan(self) -> None:
+        if self.block.is_single and self.excess > 1 and self._is_down_to_noise():
+            self.block.to_double()
+        cut = self.values[-1] / self.top
+        larger = min(2 * len(self.values), 64 + 2 * self.count, self.chain.size - 1)
+        has_room = larger > len(self.values) and self.is_crowded
+        if has_room and fits_in_memory(_block_bytes(self.chain, larger, self.count)):
+            self.block.grow(larger)
+            cut *= 1.5
+        cut = min(max(cut, 1e-15), 0.9)
+        # The errors go with the square of the residuals. One more e-fold saves a further step.
+        growth = max(math.log(max(self.excess, 1)) / 2, self.doubt / _WITNESSES) + 1
+        most = _MOST_IN_SINGLE if self.block.is_single else _MOST_IN_DOUBLE
+        degree = _degree(cut, self.values[self.count - 1] / self.top, growth, most)
+        self.filters = [(cut * self.top, degree)]
+
+    def modes(self, converged: bool) -> Modes:
+        errors = self.errors if converged else None
+        return bounded_modes(self.chain, self.values, errors, self.block.take(self.count))
+
+
+def chebyshev_modes(chain: Chain, count: int, hand_over: bool = False) -> Modes:
+    """The `count` slowest modes, with absolute error bounds.
+
+    With `hand_over`, stop as soon as the slowest is seen to be too slow for such bounds.
+    """
+    size = min(2 * math.ceil((count + max(5, count // 2)) / 2), chain.size - 1)
+    require_memory(_block_bytes(chain, size, count), f"finding {count + 1} modes of this grid")
+    typical_exit = np.einsum("i,i,i", *[chain.sqrt_stationary] * 2, chain.exit_rates)
+    too_slow = ROUNDING * typical_exit / (TRUSTED / 10) if hand_over else -math.inf
+    iteration, products, steps_in_doubt = _Iteration(chain, count, size, chain.is_stencil), 0, 0
+    for _ in progress(itertools.count(), "eigenvalues"):
+        iteration.step()
+        products += sum(degree for _, degree in iteration.filters)
+        converged = iteration.excess <= 1 and not iteration.doubt
+        if converged or iteration.values[0] < too_slow or products > _MAX_PRODUCTS:
+            break
+        steps_in_doubt += iteration.excess <= 1
+        if iteration.witnesses and (iteration.is_crowded or steps_in_doubt > 3):
+            iteration.block.take(0)  # the guess has failed; free its memory and start at random
+            iteration = _Iteration(chain, count, size, guess=False)
+        else:
+            iteration.plan()
+    return iteration.modes(converged)

@@ -84,9 +84,9 @@ class _Subspace:
     def apply(self, rows: Array) -> Array:
         return np.array([self.factor.diagonal * row - self.factor.links @ row for row in rows])
 
-    def correct(self, rows: Array) -> Array:
-        """Undo `apply`, to a tenth in the energy norm or better."""
-        return self.factor.solver.estimate(rows.T, 0.05 / np.sqrt(self.factor.sensitivity)).T
+    def correct(self, rows: Array, sharp: bool = False) -> Array:
+        """Undo `apply` roughly, or if `sharp` to a tenth in the energy norm or better."""
+        return self.factor.solver.estimate(rows.T, sharp).T
 
     def extend(self, rows: Array) -> int:
         """Add what is new in `rows`, orthonormal in energy; return how many were."""
@@ -125,6 +125,16 @@ class _Subspace:
         return vectors, part
 
 
+def _is_dense(chain: Chain, count: int) -> bool:
+    """Whether to pin every cell, which leaves nothing to iterate."""
+    return chain.size <= max(64, 4 * (count + _GUARDS))
+
+
+def subspace_bytes(chain: Chain, count: int) -> int:
+    """The memory of the iteration: eight blocks in the subspace, and six to work with."""
+    return 8 * 14 * (chain.size if _is_dense(chain, count) else count + _GUARDS) * chain.size
+
+
 def direct_modes(chain: Chain, count: int, guess: Array | None = None) -> Modes:
     """The `count` slowest modes, with error bounds relative to each eigenvalue.
 
@@ -133,11 +143,9 @@ def direct_modes(chain: Chain, count: int, guess: Array | None = None) -> Modes:
     if not count:
         return Modes(np.zeros(0), np.zeros(0), np.zeros((0, chain.size)), noise=0)
     block = count + _GUARDS
-    dense = chain.size <= max(64, 4 * block)
-    n_vectors = 14 * chain.size if dense else 14 * block
-    require_memory(8 * n_vectors * chain.size, f"finding {count + 1} modes", "lower k")
-    pins = np.arange(chain.size) if dense else chain.wells.cells
-    factor = PinnedFactor(chain, chain.coupling, chain.exit_rates, pins, np.zeros(chain.size))
+    require_memory(subspace_bytes(chain, count), f"finding {count + 1} modes", "lower k")
+    pins = np.arange(chain.size) if _is_dense(chain, count) else chain.wells.cells
+    factor = PinnedFactor(chain, chain.coupling, chain.exit_rates, pins, None, count)
     space = _Subspace(chain, factor, capacity=8 * block)
     rounding = factor.rounding + 8 * EPS * (np.ptp(chain.log_stationary) + len(factor.pins))
     tolerance = max(1e-10 if chain.size <= 100_000 else 1e-7, rounding)
@@ -160,10 +168,13 @@ def direct_modes(chain: Chain, count: int, guess: Array | None = None) -> Modes:
             break
         scale = np.sqrt(rates[active, None])
         residuals = space.apply(part) / scale - scale * vectors[:, factor.free]
-        corrections = space.correct(residuals)
-        misfit = np.sqrt(np.abs(np.einsum("ij,ij->i", residuals, corrections)))
-        unsettled = misfit > np.where(active < count, tolerance, max(1e-2, tolerance))
-        if not unsettled.any() or iteration == _MAX_ITERATIONS:
+        for sharp in (False, True):  # a rough correction improves a vector, but proves nothing
+            corrections = space.correct(residuals, sharp)
+            misfit = np.sqrt(np.abs(np.einsum("ij,ij->i", residuals, corrections)))
+            unsettled = misfit > np.where(active < count, tolerance, max(1e-2, tolerance))
+            if unsettled.any() and iteration < _MAX_ITERATIONS:
+                break
+        else:
             break
         if len(space.rest) > 7 * block:
             others = np.setdiff1d(np.r_[count : count + block, beyond[: 2 * block]], active)

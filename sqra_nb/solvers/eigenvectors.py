@@ -10,15 +10,15 @@ from scipy.sparse.linalg import bicgstab
 
 from ..checks import Array
 from .chain import Chain
+from .costs import should_factorise
 from .elimination import KilledChain
-from .factorisation import can_factorise
 from .modes import Modes
 
 
 def _continue_into(chain: Chain, unknown: Array, known_values: Array, rate: float) -> Array:
     """Solve Q f = −rate · f on the mask `unknown`."""
     inflow = (chain.rates @ known_values)[unknown]
-    if can_factorise(chain):
+    if should_factorise(chain):
         return KilledChain(chain, unknown, -rate).solve(inflow)
     cells, waiting = np.flatnonzero(unknown), 1 / (chain.exit_rates[unknown] - rate)
     jumps = sparse.diags_array(waiting) @ chain.rates[cells][:, cells]

@@ -13,22 +13,20 @@ from scipy.sparse import csgraph
 from ..checks import EPS, Array
 from ..resources import require_memory
 from .chain import Chain
-from .factorisation import Factorisation, can_factorise, factor_bytes, factor_work, underflow_error
-from .refinement import Refinement, refinement_bytes
+from .costs import factors_within_reach, should_factorise, warn_if_short_of_factors
+from .factorisation import PADDING, Factorisation, underflow_error
+from .refinement import Refinement
 
-_MAX_PINS = 800
-_MAX_SENSITIVITY = 3e7
-
-
-def elimination_bytes(chain: Chain) -> float:
-    """The memory that elimination needs, by factors if they are affordable, else by iteration."""
-    return factor_bytes(chain) if can_factorise(chain) else refinement_bytes(chain)
+_MAX_PINS = 800  # their own elimination takes a second, and grows with the cube
+_MAX_SENSITIVITY = 3e7  # times a few EPS, this leaves seven digits
+_ROUGH = 0.05  # good enough for the sensitivity
 
 
 class PinnedFactor:
     """Solves with diag(diagonal) − links on the `free` cells, which are all but the `pins`.
 
-    The links are part of the `chain`'s, and symmetric under `log_scale` as in `Refinement`.
+    The links are the `chain`'s rates among the cells of the mask `inside`; without one they are its
+    symmetric couplings. About `n_solves` solves will follow.
 
     `sensitivity` bounds how far a relative change of the diagonal is amplified in a solution. It
     is about the number of jumps to the nearest pin. With `adapt`, pins are added where it is large,
@@ -41,22 +39,31 @@ class PinnedFactor:
         links: sparse.csr_array,
         diagonal: Array,
         pins: Array,
-        log_scale: Array,
+        inside: Array | None,
+        n_solves: int,
         adapt: bool = True,
     ) -> None:
         budget = max(8, min(_MAX_PINS, 40_000_000 // (len(diagonal) + 1)))
         self.pins = pins if len(pins) == len(diagonal) else pins[:budget]
         self.sensitivity, self.rounding = 1.0, Factorisation.backward_error
+        logs = chain.log_stationary if inside is None else chain.log_stationary[inside]
         for rounds_left in reversed(range(12)):
-            self.free = free = np.setdiff1d(np.arange(len(diagonal)), self.pins, assume_unique=True)
+            self.free = free = np.delete(np.arange(len(diagonal)), self.pins)
             self.links, self.diagonal = links[free][:, free], diagonal[free]
             if not len(free):
                 break
-            self.solver: Factorisation | Refinement = (
-                Factorisation(self.links, self.diagonal)
-                if can_factorise(chain)
-                else Refinement(self.links, self.diagonal, log_scale[free], factor_work(chain))
-            )
+            self.solver: Factorisation | Refinement
+            if should_factorise(chain, n_solves + len(self.pins)):
+                self.solver = Factorisation(self.links, self.diagonal)
+            else:
+                warn_if_short_of_factors(chain, n_solves + len(self.pins))
+                self.solver = Refinement(
+                    self.links,
+                    self.diagonal,
+                    logs[free],
+                    inside is None,
+                    factors_within_reach(chain),
+                )
             traps = self._find_traps()[: max(0, budget - len(self.pins))] if adapt else free[:0]
             self.rounding = self.solver.backward_error * self.sensitivity
             if not len(traps) or not rounds_left:
@@ -69,10 +76,11 @@ class PinnedFactor:
 
     def _find_traps(self) -> Array:
         """Set `sensitivity`, and return one cell of each region where it is too large."""
-        once = self.solve(self.diagonal)
+        once = self.solver.solve(self.diagonal, rtol=_ROUGH)
         largest = np.abs(once).max()
-        growth = self.solve(self.diagonal * (once / largest)) / once * largest
+        growth = self.solver.solve(self.diagonal * (once / largest), rtol=_ROUGH) / once * largest
         growth[~((once > 0) & (growth > 0))] = 1 / EPS  # only cancellation gives such signs
+        growth[growth > 0.1 / PADDING] = 1 / EPS  # a padded solver can show no more
         self.sensitivity = float(growth.max())
         trapped = np.flatnonzero(growth > _MAX_SENSITIVITY)
         if not len(trapped):
@@ -110,20 +118,23 @@ class KilledChain:
     For shift ≥ 0 and b ≥ 0, each entry of x is right to `rounding` relative to its own size.
     """
 
-    def __init__(self, chain: Chain, inside: Array, shift: float = 0.0) -> None:
+    def __init__(self, chain: Chain, inside: Array, shift: float = 0.0, n_solves: int = 2) -> None:
         rows = chain.rates[np.flatnonzero(inside)]
         killing = rows @ (~inside).astype(float) + shift
-        wells = chain.wells.cells[inside[chain.wells.cells]]
+        wells = chain.wells.within(inside)
         self._factor = factor = PinnedFactor(
             chain,
             rows[:, np.flatnonzero(inside)],
             chain.exit_rates[inside] + shift,
             np.cumsum(inside)[wells] - 1,
-            chain.log_stationary[inside] / 2,
+            inside,
+            n_solves,
             adapt=shift >= 0,
         )
         self.rounding = factor.rounding
-        killing = killing[factor.pins] + factor.into_pins @ factor.solve(killing[factor.free])
+        if len(factor.pins):
+            killing[factor.pins] += factor.into_pins @ factor.solve(killing[factor.free])
+        killing = killing[factor.pins]
         self._order = np.argsort(chain.log_stationary[inside][factor.pins])
         self._lu = gth(factor.pin_links[np.ix_(self._order, self._order)], killing[self._order])
         if not self._lu.diagonal().all():

@@ -1,39 +1,12 @@
-"""Linear systems by sparse LU factors, and the grids for which those are affordable."""
-
-import math
+"""Linear systems by sparse LU factors."""
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..checks import EPS, Array, DiscretizationError
-from ..resources import fits_in_memory
-from .chain import Chain
 
-# Cells that a cut through the grid meets. The time for the factors grows with their cube.
-_CHEAP_WIDTH = 1_500
-_MAX_WIDTH = 3_600
-
-
-def is_flat(chain: Chain) -> bool:
-    """Whether the grid is, like a plane, so thin that its factors are cheap at any size."""
-    return chain.width**2 <= 25 * chain.size
-
-
-def factor_bytes(chain: Chain) -> float:
-    """The memory that the factors need."""
-    return chain.size * (600 + 130 * math.log2(chain.width + 1)) + 380 * chain.width**2
-
-
-def can_factorise(chain: Chain) -> bool:
-    """Whether the factors are cheap enough to be the first choice."""
-    return (chain.width <= _CHEAP_WIDTH or is_flat(chain)) and fits_in_memory(factor_bytes(chain))
-
-
-def factor_work(chain: Chain) -> float:
-    """Their cost, in matrix entries that an iteration could visit instead; inf if out of reach."""
-    within_reach = chain.width <= _MAX_WIDTH and fits_in_memory(factor_bytes(chain))
-    return float(chain.width) ** 3 if within_reach else math.inf
+PADDING = 1e-13  # of the diagonal; enough that no rounding cancels a pivot
 
 
 def underflow_error() -> ValueError:
@@ -51,7 +24,7 @@ class Factorisation:
     backward_error = 8 * EPS
 
     def __init__(self, links: sparse.csr_array, diagonal: Array) -> None:
-        for padding in (0, 1e-13):
+        for padding in (0, PADDING):
             try:
                 self._lu = splu(
                     sparse.csc_array(sparse.diags_array(diagonal + padding * diagonal) - links),
@@ -65,8 +38,8 @@ class Factorisation:
                 if padding:
                     raise underflow_error() from None
 
-    def solve(self, rhs: Array, transpose: bool = False) -> Array:
+    def solve(self, rhs: Array, transpose: bool = False, rtol: float = 0) -> Array:
         return np.asarray(self._lu.solve(rhs, "T" if transpose else "N"))
 
-    def estimate(self, rhs: Array, rtol: float) -> Array:
+    def estimate(self, rhs: Array, sharp: bool) -> Array:
         return self.solve(rhs)

@@ -1,5 +1,6 @@
 """What a solver returns, and the error bounds of the solvers that work to absolute accuracy."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ from ..checks import EPS, Array
 from .chain import Chain
 
 TRUSTED = 1e-6  # a larger relative error in an eigenvalue is worth a warning
+ROUNDING = 64 * EPS  # of a sum over a cell's links, which are at most 64 on a rectangular grid
 
 
 @dataclass
@@ -18,7 +20,6 @@ class Modes:
     errors: Array
     vectors: Array
     noise: float  # entries this far below a vector's largest are not to be divided by √π
-    converged: bool = True  # false: the iteration ran out of steps, and not of digits
 
     @property
     def relative_error(self) -> float:
@@ -38,20 +39,18 @@ def ritz_errors(values: Array, residuals: Array) -> Array:
     return np.minimum(np.sqrt(squares), quadratic.min(axis=0, initial=np.inf))
 
 
-def rounding_floor(chain: Chain, vectors: Array) -> Array:
+def rounding_floor(chain: Chain, vectors: Iterable[Array]) -> Array:
     """The rounding in each vector's Rayleigh quotient, a difference of terms this much larger."""
-    return 64 * EPS * np.array([(vector * vector) @ chain.exit_rates for vector in vectors])
+    return ROUNDING * np.array([np.einsum("i,i,i", x, x, chain.exit_rates) for x in vectors])
 
 
-def bounded_modes(
-    chain: Chain, count: int, values: Array, errors: Array | None, vectors: Array
-) -> Modes:
-    """The first `count` Ritz pairs. A value lost in rounding stays positive, with its error.
+def bounded_modes(chain: Chain, values: Array, errors: Array | None, vectors: Array) -> Modes:
+    """The first Ritz pairs. A value lost in rounding stays positive, with its error.
 
     `errors` is None if the iteration did not converge. The block then proves no gap, and all that
     is sure is that each eigenvalue lies between zero and its Ritz value.
     """
-    floor = rounding_floor(chain, vectors[:count])
-    rates = np.maximum.accumulate(np.maximum(values[:count], floor))
-    bounds = rates if errors is None else errors[:count] + floor + (rates - values[:count])
-    return Modes(rates, bounds, vectors[:count].copy(), 1e-3, converged=errors is not None)
+    floor, values = rounding_floor(chain, vectors), values[: len(vectors)]
+    rates = np.maximum.accumulate(np.maximum(values, floor))
+    bounds = rates if errors is None else errors[: len(vectors)] + floor + (rates - values)
+    return Modes(rates, bounds, vectors, 1e-3)

@@ -1,27 +1,26 @@
-"""Linear systems on grids too wide to factorise, solved so that every entry keeps its digits.
+"""Linear systems on grids too large to factorise, solved so that every entry keeps its digits.
 
-Conjugate gradients get only the largest entries of a solution right, and the rate over a barrier
-rests on the smallest. So they run in rounds. Each round takes the largest residuals that are not
-yet rounding noise, and settles about twelve more orders of magnitude.
+Conjugate gradients answer only for the heaviest entries of a solution, and the rate over a barrier
+rests on the lightest. So they run in rounds, each on the residuals that are not yet rounding noise.
+Multigrid treats light and heavy cells alike, so that a few rounds settle them all.
 """
 
 import itertools
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import cg
 
 from ..checks import EPS, Array
-from ..resources import progress
-from .chain import Chain
-from .factorisation import Factorisation
+from ..resources import in_parallel, progress
+from .factorisation import PADDING, Factorisation
 
-_TOLERANCE = 4 * EPS  # of each residual, relative to the terms that it is the sum of
+_TOLERANCE = 8 * EPS  # of each residual, relative to the terms that it is the sum of
 _TINY = 1e-300
-_GAIN = 1e-12  # of one round
-_MAX_STEPS = 20_000  # of one round
+_GAIN = 1e-14  # the most that one round is asked for; beyond it the residual it tracks is fiction
+_SHARP_GAIN = 1e-3  # leaves a tenth of the error unless a cycle is 10,000 times too weak
+_MAX_STEPS = 2_000  # of one round; smooth landscapes take 20, and the roughest some hundreds
 _MAX_IDLE_ROUNDS = 12
 
 
@@ -35,98 +34,126 @@ class StalledError(ValueError):
         )
 
 
-def refinement_bytes(chain: Chain) -> float:
-    """The memory that a `Refinement` needs."""
-    return 120 * chain.n_links + 200 * chain.size
+@dataclass
+class _System:
+    """diag(diagonal) − links, which is symmetric in the variables exp(log_scale) · x."""
+
+    links: sparse.sparray
+    diagonal: Array
+    log_scale: Array
+    cycle: Callable[[Array], Array]
+
+    def descend(self, rhs: Array, gain: float) -> Array:
+        """Conjugate gradients, until the residual has fallen by `gain` where it is heaviest."""
+        with np.errstate(divide="ignore"):
+            level = (np.log(np.abs(rhs) / np.sqrt(self.diagonal)) + self.log_scale).max()
+        x = np.zeros(len(rhs))
+        if level == -np.inf:
+            return x
+        scale = np.exp(np.minimum(self.log_scale - level, 700))  # the heaviest term becomes 1
+
+        def inner(one: Array, other: Array) -> float:
+            return float(np.einsum("i,i", scale * one, scale * other))
+
+        residual, direction = rhs.copy(), self.cycle(rhs)
+        energy = first = inner(residual, direction)
+        for _ in range(_MAX_STEPS):
+            image = self.diagonal * direction
+            image -= self.links @ direction
+            curvature = inner(direction, image)
+            if not curvature > 0:  # rounding hides the way out of some well
+                break
+            x += energy / curvature * direction
+            residual -= energy / curvature * image
+            improved = self.cycle(residual)
+            previous, energy = energy, inner(residual, improved)
+            if energy <= gain**2 * first:
+                return x + improved
+            direction *= energy / previous
+            direction += improved
+        raise StalledError
+
+    def refine(self, rhs: Array, floor: Array) -> Array:
+        """Leave each residual at the level of its own rounding, or below its `floor`."""
+        x, lowest, idle = np.zeros(len(rhs)), np.inf, 0
+        for _ in progress(itertools.count(), "solving"):
+            residual, size = rhs + self.links @ x - self.diagonal * x, np.abs(x)
+            allowed = _TOLERANCE * (np.abs(rhs) + self.links @ size + self.diagonal * size) + floor
+            excess = np.abs(residual) / allowed
+            if not (unsettled := ~(excess <= 1)).any():
+                break
+            level = (np.log(np.abs(residual[unsettled])) + self.log_scale[unsettled]).max()
+            lowest, idle = (level, 0) if level < lowest - 1 else (lowest, idle + 1)
+            if idle > _MAX_IDLE_ROUNDS or not np.isfinite(level):
+                raise StalledError
+            # The noise in a heavy cell would drown the true residual of a light one.
+            x += self.descend(residual * (excess > 0.5), max(_GAIN, 0.1 / excess.max()))
+        return x
 
 
 class Refinement:
     """Stands in for a `Factorisation` of diag(diagonal) − links.
 
-    The links must be symmetric once row i is multiplied, and column i divided, by
-    exp(log_scale[i]). A finite `budget` is the work that factors would cost. Once the iteration has
-    spent that much, or stalls, they take over, so the total is at most about twice the best.
+    The links are a chain's rates or, if `symmetric`, its couplings. If the iteration stalls and the
+    factors are `within_reach`, they take over.
     """
 
-    backward_error = 6 * _TOLERANCE
+    backward_error = 3 * _TOLERANCE  # it counts the diagonal twice, and has a rounding of its own
 
     def __init__(
-        self, links: sparse.csr_array, diagonal: Array, log_scale: Array, budget: float
+        self,
+        links: sparse.csr_array,
+        diagonal: Array,
+        log_stationary: Array,
+        symmetric: bool,
+        within_reach: bool,
     ) -> None:
-        self._links, self._diagonal, self._budget = links, diagonal, budget
-        self._factors: Factorisation | None = None
-        self._jumps = sparse.csr_array(sparse.diags_array(1 / diagonal) @ links)
-        roots = self._jumps.sqrt()
-        self._symmetric = sparse.csr_array(sparse.eye_array(len(diagonal)) - roots * roots.T)
-        self._log_weights = log_scale + np.log(diagonal) / 2
+        from .multigrid import Multigrid
 
-    def solve(self, rhs: Array, transpose: bool = False) -> Array:
-        """Leave each entry of the residual at the level of its own rounding.
+        self._links, self._diagonal, self._within_reach = links, diagonal, within_reach
+        self._log_scale = np.zeros(len(diagonal)) if symmetric else log_stationary / 2
+        self._multigrid = Multigrid(links, diagonal, log_stationary, symmetric)
+        self._factors: Factorisation | None = None
+
+    def _system(self, transpose: bool = False) -> _System:
+        links, sign = (self._links.T, -1) if transpose else (self._links, 1)
+        cycle = self._multigrid.cycle(transpose)
+        return _System(links, self._diagonal, sign * self._log_scale, cycle)
+
+    def _each_column(self, solve: Callable[[Array], Array], rhs: Array, transpose: bool) -> Array:
+        def quietly(column: Array) -> Array:
+            with np.errstate(all="ignore"):  # the rounds check what comes out
+                return solve(np.ascontiguousarray(column))
+
+        if not self._factors:
+            try:
+                if rhs.ndim == 1:
+                    return quietly(rhs)
+                return np.array(in_parallel(quietly, rhs.T, "solving")).T
+            except StalledError:
+                if not self._within_reach:
+                    raise
+                self._factors = Factorisation(self._links, self._diagonal)
+        return self._factors.solve(rhs, transpose)
+
+    def solve(self, rhs: Array, transpose: bool = False, rtol: float = 0) -> Array:
+        """To rounding in every entry, or for a positive `rhs` to a relative `rtol`.
 
         The transposed system is for probabilities, where entries far below the mean do not count.
         """
-        if rhs.ndim > 1:
-            return np.column_stack([self.solve(b, transpose) for b in progress(rhs.T, "wells")])
-        if self._factors:
-            return self._factors.solve(rhs, transpose)
-        with self._or_factorise():
-            if transpose:
-                floor = max(EPS * np.abs(rhs).mean(), _TINY)
-                return self._refine(self._jumps.T, -self._log_weights, rhs, floor) / self._diagonal
-            return self._refine(self._jumps, self._log_weights, rhs / self._diagonal, _TINY)
-        return self.solve(rhs, transpose)
+        system = self._system(transpose)
+        if rtol:  # a well whose way out is lost in rounding then shows as a huge solution
+            system.diagonal = self._diagonal * (1 + PADDING)
 
-    def estimate(self, rhs: Array, rtol: float) -> Array:
-        """One round for each column, right only in the norm. The links must be symmetric."""
-        if not self._factors:
-            with self._or_factorise():
-                roots = np.sqrt(self._diagonal)
-                return ([self._round(self._symmetric, b / roots, rtol) for b in rhs.T] / roots).T
-        return self.solve(rhs)
+        def refine(column: Array) -> Array:
+            size = np.abs(column)
+            least = max(EPS * size.mean(), _TINY) if transpose else _TINY * self._diagonal
+            return system.refine(column, rtol * size + least)
 
-    @contextmanager
-    def _or_factorise(self) -> Iterator[None]:
-        try:
-            yield
-        except StalledError:
-            if self._budget == np.inf:
-                raise
-            self._factors = Factorisation(self._links, self._diagonal)
+        return self._each_column(refine, rhs, transpose)
 
-    def _round(self, matrix: sparse.csr_array, rhs: Array, rtol: float, atol: float = 0) -> Array:
-        def spend(_: Array) -> None:
-            self._budget -= matrix.nnz
-            if self._budget < 0:
-                raise StalledError
-
-        solution, failed = cg(matrix, rhs, rtol=rtol, atol=atol, maxiter=_MAX_STEPS, callback=spend)
-        if failed:
-            raise StalledError
-        return np.asarray(solution)
-
-    def _refine(self, jumps: sparse.sparray, logs: Array, source: Array, floor: float) -> Array:
-        """x = source + jumps @ x, where the jumps are symmetric in the variables exp(logs) · x."""
-        x, lowest, idle = np.zeros(len(source)), np.inf, 0
-        for _ in progress(itertools.count(), "solving"):
-            residual = source + jumps @ x - x
-            allowed = _TOLERANCE * (np.abs(source) + jumps @ np.abs(x) + np.abs(x)) + floor
-            if not (unsettled := ~(np.abs(residual) <= allowed)).any():
-                break
-            with np.errstate(divide="ignore"):
-                sizes, limits = np.log(np.abs(residual)) + logs, np.log(allowed) + logs
-            level = sizes[unsettled].max()
-            lowest, idle = (level, 0) if level < lowest - 1 else (lowest, idle + 1)
-            if idle > _MAX_IDLE_ROUNDS or not np.isfinite(level):
-                raise StalledError
-            cells = np.flatnonzero(limits < level + 14)  # the rest would not feel the correction
-            sizes = np.where(sizes[cells] <= level, sizes[cells] - level, -np.inf)
-            step = self._round(
-                self._symmetric if len(cells) == len(x) else self._symmetric[cells][:, cells],
-                np.sign(residual[cells]) * np.exp(sizes),
-                rtol=_GAIN,
-                atol=0.1 * np.exp(limits[cells].min() - level),
-            )
-            sure = np.abs(step) > _GAIN  # noise must not be divided by a tiny weight
-            with np.errstate(over="ignore"):
-                x[cells[sure]] += step[sure] * np.exp(level - logs[cells[sure]])
-        return x
+    def estimate(self, rhs: Array, sharp: bool) -> Array:
+        """One cycle, or if `sharp` a solution that is right to a tenth in the energy norm."""
+        system = self._system()
+        solve = (lambda column: system.descend(column, _SHARP_GAIN)) if sharp else system.cycle
+        return self._each_column(solve, rhs, False)

@@ -1,18 +1,15 @@
 """Compiled loops for large rectangular grids. Importing this module loads numba."""
 
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any, Protocol
+from typing import Protocol
 
-import numba
 import numpy as np
 from scipy import sparse
 
 from ..checks import Array
-from ..resources import n_threads
-
-Csr = tuple[Array, Array, Array]  # indptr, indices, data
+from ..resources import in_parallel, n_threads
+from .compiled import Csr, compiled
 
 
 class Product(Protocol):
@@ -28,21 +25,18 @@ class Product(Protocol):
     def sqrt_stationary(self) -> Array: ...
 
 
-def _compiled(function: Callable[..., None]) -> Any:
-    options: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # neither the installation nor the home folder can hold the cache
-        return numba.njit(**options)(function)
+@compiled
+def _step(
+    outer: Csr, offsets: Array, bands: Array, diagonal: Array, x: Array, start: int, out: Array
+) -> None:
+    """out ← (diagonal − outer ⊗ 1 − 1 ⊗ bands) x − out, in rows short enough for the cache.
 
-
-@_compiled
-def _step(outer: Csr, offsets: Array, bands: Array, diagonal: Array, x: Array, out: Array) -> None:
-    """out ← (diagonal − outer ⊗ 1 − 1 ⊗ bands) x − out, in rows short enough for the cache."""
+    `out` holds the rows from `start` on.
+    """
     indptr, indices, data = outer
     size = x.shape[1]
-    for row in range(x.shape[0]):
-        source, target, own = x[row], out[row], diagonal[row]
+    for row in range(start, start + out.shape[0]):
+        source, target, own = x[row], out[row - start], diagonal[row]
         for i in range(size):
             target[i] = own[i] * source[i] - target[i]
         link, end = indptr[row], indptr[row + 1]
@@ -64,7 +58,7 @@ def _step(outer: Csr, offsets: Array, bands: Array, diagonal: Array, x: Array, o
                 part[i] -= values[i] * shifted[i]
 
 
-@_compiled
+@compiled
 def _fill_rates(outer: Csr, inner: Csr, roots: Array, start: int, stop: int, out: Csr) -> None:
     """Rows of Q for the outer indices start…stop. `inner` holds explicit zeros on its diagonal."""
     size = len(inner[0]) - 1
@@ -112,12 +106,20 @@ class Stencil:
 
     def step(self, vector: Array, previous: Array) -> None:
         """previous ← matrix @ vector − previous."""
-        _step(*self._parts, vector.reshape(self._shape), previous.reshape(self._shape))
+        _step(*self._parts, vector.reshape(self._shape), 0, previous.reshape(self._shape))
 
-    def apply(self, vector: Array) -> Array:
-        result = np.zeros_like(vector)
-        self.step(vector, result)
-        return result
+    def pieces(self, length: int) -> list[slice]:
+        """The cells in runs of about this length, for `apply`."""
+        rows, size = self._shape
+        cuts = [*range(0, rows, max(1, length // size)), rows]
+        return [slice(start * size, stop * size) for start, stop in pairwise(cuts)]
+
+    def apply(self, vectors: Sequence[Array], piece: slice, out: Array) -> None:
+        """Fill the rows of `out` with a piece of each matrix @ vector."""
+        size, out[:] = self._shape[1], 0
+        for vector, image in zip(vectors, out, strict=True):
+            rows = image.reshape(-1, size)
+            _step(*self._parts, vector.reshape(self._shape), piece.start // size, rows)
 
 
 def assemble_rates(chain: Product) -> sparse.csr_array:
@@ -132,6 +134,5 @@ def assemble_rates(chain: Product) -> sparse.csr_array:
     out = (indptr, np.empty(total, dtype=index_type), np.empty(total))
     given = (_arrays(outer), _arrays(inner), chain.sqrt_stationary)
     cuts = np.linspace(0, outer.shape[0], 4 * n_threads() + 1).astype(int)
-    with ThreadPoolExecutor(n_threads()) as pool:
-        list(pool.map(lambda rows: _fill_rates(*given, *rows, out), pairwise(cuts)))
+    in_parallel(lambda rows: _fill_rates(*given, *rows, out), pairwise(cuts))
     return sparse.csr_array(out[::-1], shape=(chain.size, chain.size))

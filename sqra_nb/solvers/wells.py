@@ -19,6 +19,15 @@ class Wells:
     cells: Array
     passes: Array  # the cells on both sides of the pass over which each well spills
     downhill: Array  # each cell's lowest neighbour, or the cell itself at a minimum
+    bottom: Array  # the minimum to which that leads
+    energies: Array
+
+    def within(self, inside: Array) -> Array:
+        """The wells in a mask, but for those that leak out of it just above their bottom."""
+        outside = np.flatnonzero(~inside)
+        bottoms = self.bottom[outside]
+        leaking = bottoms[self.energies[outside] - self.energies[bottoms] < _MIN_DEPTH]
+        return self.cells[inside[self.cells] & ~np.isin(self.cells, leaking)]
 
     def routes(self, starts: ArrayLike) -> Array:
         """The mask of cells on the ways down from the passes, and from the cells `starts`."""
@@ -34,7 +43,8 @@ def find_wells(graph: sparse.csr_array, energies: Array) -> Wells:
     """Flood the landscape, and keep the wells that fill at least a few kT before they spill."""
     by_rank = np.argsort(energies, kind="stable")
     if np.ptp(energies) < _MIN_DEPTH:
-        return Wells(by_rank[:1], by_rank[:0], np.arange(len(energies)))
+        own = np.arange(len(energies))
+        return Wells(by_rank[:1], by_rank[:0], own, own, energies)
     rank = np.empty_like(by_rank)
     rank[by_rank] = np.arange(len(rank))
     lowest = np.minimum(rank, np.minimum.reduceat(rank[graph.indices], graph.indptr[:-1]))
@@ -67,4 +77,4 @@ def find_wells(graph: sparse.csr_array, energies: Array) -> Wells:
     cells, passes = by_rank[minima[1:]], np.column_stack([first[spill[1:]], second[spill[1:]]])
     depths = energies[passes].max(axis=1) - energies[cells]
     deep = np.argsort(-depths)[: np.count_nonzero(depths >= _MIN_DEPTH)]
-    return Wells(np.r_[by_rank[0], cells[deep]], passes[deep].ravel(), downhill)
+    return Wells(np.r_[by_rank[0], cells[deep]], passes[deep].ravel(), downhill, bottom, energies)

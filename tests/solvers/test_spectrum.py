@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose
 import sqra_nb as sq
 from sqra_nb.solvers.chebyshev import chebyshev_modes
 from sqra_nb.solvers.direct import direct_modes
-from sqra_nb.solvers.multigrid import multigrid_modes
 from tests.support import (
     CIRCLE,
     SQUARE,
@@ -166,15 +165,17 @@ def test_random_models_agree_with_high_precision(seed, monkeypatch):
     assert_allclose(spectrum.left.T @ spectrum.right, np.eye(k), atol=1e-7)
 
 
-@pytest.mark.parametrize("solver", [direct_modes, chebyshev_modes, multigrid_modes])
+@pytest.mark.parametrize("solver", ["factors", "multigrid", "filter"])
 @pytest.mark.parametrize("seed", range(4))
-def test_each_solver_is_within_its_errors_of_lapack(solver, seed):
+def test_each_solver_is_within_its_errors_of_lapack(solver, seed, monkeypatch):
+    if solver == "multigrid":
+        never_factorise(monkeypatch)
     rng = np.random.default_rng(seed)
     grid = sq.RectangularGrid([(0, 1)] * 3, 9, periodic=bool(seed % 2))
     model = sq.Model(grid, rng.uniform(0, seed, grid.n_cells), **UNIT)
     root = np.sqrt(model.stationary)
     expected = np.linalg.eigvalsh(-root[:, None] * model.rate_matrix.toarray() / root)
-    modes = solver(model._chain, 5)
+    modes = (chebyshev_modes if solver == "filter" else direct_modes)(model._chain, 5)
     assert (np.abs(modes.rates - expected[1:6]) <= modes.errors + 1e-12).all()  # LAPACK's rounding
     assert modes.relative_error < 1e-7
 

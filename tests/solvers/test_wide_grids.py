@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import expm
 
 import sqra_nb as sq
-from sqra_nb.solvers.factorisation import can_factorise
+from sqra_nb.solvers.costs import should_factorise
 from tests.support import UNIT, coarse, never_factorise
 
 pytestmark = coarse
@@ -17,7 +17,7 @@ def wide():
     """The 100 kT double well of the reference table, with four faster axes that change no rate."""
     grid = sq.RectangularGrid([(-1.6, 1.6), *[(0, 0.1)] * 4], (60, 7, 7, 6, 6))
     model = sq.Model(grid, lambda x, a, b, c, d: 100 * (x**2 - 1) ** 2 + 300 * a * b + c, **UNIT)
-    assert not can_factorise(model._chain)
+    assert not should_factorise(model._chain)
     return model
 
 
@@ -83,11 +83,13 @@ def test_an_iteration_that_stalls_says_so(wide, monkeypatch):
         assert wide.spectrum(2).timescales > 0
 
 
-@pytest.mark.parametrize("budget", [0, 1e5, 1e18])
-def test_factors_take_over_from_a_slow_or_stalled_iteration(budget, monkeypatch):
-    """Two flat rooms of 100 cells, joined by two links of rate 2e-20, on which iteration stalls."""
+@pytest.mark.parametrize("stall", [False, True])
+def test_a_bottleneck_with_multigrid_or_the_factors_that_take_over(stall, monkeypatch):
+    """Two flat rooms of 100 cells, joined by two links of rate 2e-20."""
     never_factorise(monkeypatch)
-    monkeypatch.setattr("sqra_nb.solvers.elimination.factor_work", lambda chain: budget)
+    if stall:
+        monkeypatch.setattr("sqra_nb.solvers.elimination.factors_within_reach", lambda chain: True)
+        monkeypatch.setattr("sqra_nb.solvers.refinement._MAX_STEPS", 0)
     diffusion = np.r_[np.ones(100), 1e-20, np.ones(100)]
     model = sq.Model(sq.RectangularGrid((0, 201), 201), 0, kT=1, diffusion=diffusion)
     assert_allclose(model.spectrum(2).eigenvalues[1], -2e-22, rtol=1e-9)

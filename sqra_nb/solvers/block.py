@@ -1,0 +1,139 @@
+"""A block of long vectors under a chain's symmetric matrix A, in as little memory as will do."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+
+from ..checks import EPS, Array
+from ..resources import in_parallel
+from .chain import Chain
+
+_PIECE = 2**14  # cells; so many of all the vectors fit the cache
+_THREADS_FROM = 20_000  # cells
+
+
+class _Stored:
+    """The same interface as `Stencil`, for any grid."""
+
+    def __init__(self, chain: Chain, diagonal: Array, scale: float) -> None:
+        links, self._diagonal = chain.coupling, diagonal
+        data = links.data if scale == 1 else np.multiply(links.data, scale, dtype=diagonal.dtype)
+        self._links = sparse.csr_array((data, links.indices, links.indptr), shape=links.shape)
+
+    def step(self, vector: Array, previous: Array) -> None:
+        previous += self._links @ vector
+        np.subtract(self._diagonal * vector, previous, out=previous)
+
+    def pieces(self, length: int) -> list[slice]:
+        """Long ones, since each product converts the whole vector."""
+        cuts = np.linspace(0, len(self._diagonal), 1 + min(4, -(-len(self._diagonal) // length)))
+        return list(map(slice, cuts[:-1].astype(int), cuts[1:].astype(int)))
+
+    def apply(self, vectors: Sequence[Array], piece: slice, out: Array) -> None:
+        links = self._links[piece]
+        for vector, image in zip(vectors, out, strict=True):
+            np.subtract(self._diagonal[piece] * vector[piece], links @ vector, out=image)
+
+
+def _operator(chain: Chain, diagonal: Array, scale: float) -> Any:
+    """diag(diagonal) − scale · S, in the precision of the diagonal."""
+    if chain.is_stencil:
+        from .stencil import Stencil
+
+        return Stencil(chain, diagonal, scale)
+    return _Stored(chain, diagonal, scale)
+
+
+class Block:
+    """Vectors that are kept orthogonal to √π. They start in single precision."""
+
+    def __init__(self, chain: Chain, vectors: list[Array]) -> None:
+        self.chain, self.vectors = chain, vectors
+        self.dtype: Any = np.float32
+        self._matrix = _operator(chain, chain.exit_rates, 1)
+        self._pieces = self._matrix.pieces(_PIECE)
+        self._rng = np.random.default_rng(0)
+
+    @property
+    def is_single(self) -> bool:
+        return self.dtype is np.float32
+
+    def _each(self, work: Any, items: Sequence[Any]) -> list[Any]:
+        many = self.chain.size > _THREADS_FROM
+        return in_parallel(work, items) if many else list(map(work, items))
+
+    def grow(self, size: int) -> None:
+        """Fill up with random vectors, whose entries have a variance of 1 / cells."""
+        while len(self.vectors) < size:
+            fresh = self._rng.random(self.chain.size, dtype=self.dtype)
+            fresh -= 0.5
+            fresh *= math.sqrt(12 / self.chain.size)
+            self.vectors.append(fresh)
+
+    def to_double(self) -> None:
+        """One by one, so that the block is never held twice."""
+        self.dtype = np.float64
+        for index in range(len(self.vectors)):
+            self.vectors[index] = self.vectors[index].astype(float)
+
+    def filter(self, cut: float, top: float, degree: int) -> None:
+        """Apply the Chebyshev polynomial of an even degree that stays within ±1 on [cut, top]."""
+        scale, diagonal = 4 / (top - cut), np.empty(self.chain.size, self.dtype)
+        np.subtract(self.chain.exit_rates, (top + cut) / 2, out=diagonal)
+        diagonal *= scale
+        matrix = _operator(self.chain, diagonal, scale)
+
+        def recur(vector: Array) -> None:
+            previous, current = vector, np.zeros_like(vector)
+            matrix.step(previous, current)
+            current *= 0.5
+            for _ in range(degree - 1):  # an even degree ends in `vector`
+                matrix.step(current, previous)
+                previous, current = current, previous
+
+        self._each(recur, self.vectors)
+
+    def _gather(self, piece: slice, spare: int) -> Array:
+        """This piece of √π and of each vector, then `spare` more rows, in double precision."""
+        rows = np.empty((1 + len(self.vectors) + spare, piece.stop - piece.start))
+        for row, vector in zip(rows, [self.chain.sqrt_stationary, *self.vectors], strict=False):
+            row[:] = vector[piece]
+        return rows
+
+    def _products(self, piece: slice) -> Array:
+        """The inner products of √π, the vectors and their images under A, over one piece."""
+        rows = self._gather(piece, spare=len(self.vectors))
+        self._matrix.apply(self.vectors, piece, rows[-len(self.vectors) :])
+        return np.asarray(rows @ rows.T)
+
+    def ritz(self) -> tuple[Array, Array, Array]:
+        """Rotate to Ritz vectors. Returns their values, their residuals' norms and the rotation.
+
+        These are exact in double precision for the span of the vectors, however those are stored.
+        """
+        count = len(self.vectors)
+        products = np.sum(self._each(self._products, self._pieces), axis=0)
+        own, images = slice(1, count + 1), slice(count + 1, None)
+        overlap, squares = products[0, own], products[images, images]
+        gram = products[own, own] - np.outer(overlap, overlap)
+        gram += 8 * EPS * np.diag(products.diagonal()[own])  # stays definite if two are parallel
+        values, rotation = linalg.eigh(products[own, images], gram)
+        # |A x − θ x|² = |A x|² − θ², which cancels: so add the rounding of the first term.
+        misfit = np.einsum("ij,ik,kj->j", rotation, squares, rotation) - values**2
+        rounding = 64 * EPS * (np.sqrt(squares.diagonal()) @ np.abs(rotation)) ** 2
+        weights = np.column_stack([-overlap @ rotation, rotation.T])
+
+        def rotate(piece: slice) -> None:
+            for vector, row in zip(self.vectors, weights @ self._gather(piece, 0), strict=True):
+                vector[piece] = row
+
+        self._each(rotate, self._pieces)
+        return values, np.sqrt(np.abs(misfit) + rounding), rotation
+
+    def take(self, count: int) -> Array:
+        """The first vectors as one array. This uses the block up."""
+        del self.vectors[count:]
+        return np.array(self.vectors, dtype=float)
