@@ -10,6 +10,19 @@ from .grids.rectangular import axes_of
 
 TOO_SPARSE = "the table has too few points to fix the shape between them, which takes finer data"
 _GENTLE_STEP = 1.0  # kT; across such a step the rate is sinh(½)/½ = 1.04 times too large
+_SMALL_CUT = 0.005  # of a rate; what the advice on max_energy aims at
+
+
+def on_cut(what: str, error: GridError, height: float, kT: float) -> str:
+    """For a model that ends at this `height` above its minimum."""
+    # With several axes, what lies past the cut falls by a factor e in about 1.5 kT.
+    enough = height + 1.5 * kT * math.log(abs(error.cut) / _SMALL_CUT)
+    where, effect = ("the pass of", "slow") if error.cut > 0 else ("the wells of", "fast")
+    size = percent(abs(math.expm1(-max(error.cut, -1))))
+    return (
+        f"max_energy cuts through {where} {what}, and makes it too {effect} by an estimated "
+        f"{size}; raise it to max_energy={enough:.3g}"
+    )
 
 
 @dataclass

@@ -9,10 +9,11 @@ from scipy.special import logsumexp
 
 from .accuracy import Lattice, Probes
 from .checks import Array, as_floats, per_axis, warn_accuracy
-from .fields import describe_cell, on_cells
+from .fields import describe_cell, evaluate, on_cells
 from .flux.methods import Diffusion
 from .grids import Grid, RectangularGrid
 from .grids.rectangular import axes_of
+from .grids.subsets import mesh_of
 from .interfaces import FieldLike
 from .solvers import Chain
 
@@ -21,8 +22,9 @@ from .solvers import Chain
 class Domain:
     grid: Grid
     kept: Array | None  # grid indices of the model's cells; None for all
+    is_grown: bool  # from seeds, so that the rest of the grid must not be touched
     kT: float
-    diffusion: Diffusion
+    diffusion: Diffusion  # an array holds the model's cells only
     probes: Probes
     inexact_energies: Array | None  # in kT; only if the flux method is not the exact one
 
@@ -35,8 +37,7 @@ class Domain:
         if not isinstance(diffusion, np.ndarray):
             diffusion = tuple(per_axis(diffusion, grid.ndim, "diffusion"))
         else:
-            rows = diffusion if kept is None else diffusion[:, kept]
-            diffusion = np.broadcast_to(rows, (grid.ndim, rows.shape[1]))
+            diffusion = np.broadcast_to(diffusion, (grid.ndim, diffusion.shape[1]))
         if len(factors) > 1:
             return [
                 Lattice([axis], None, chain.log_stationary, (value,))
@@ -49,6 +50,16 @@ class Domain:
         exact -= logsumexp(exact)
         return [Lattice(axes_of(grid), kept, exact, diffusion, self.probes, np.exp(exact - logs))]
 
+    @property
+    def cells(self) -> Array:
+        return np.arange(self.grid.n_cells) if self.kept is None else self.kept
+
+    def values(self, given: FieldLike, name: str, masked: float = np.nan) -> Array:
+        """On the model's cells, from a function, or an array over them or over the grid."""
+        if callable(given) and self.is_grown:
+            return evaluate(given, mesh_of(self.grid, self.cells), name)
+        return on_cells(self.grid, self.cells, given, name, masked)
+
     def errors_in_kT(self, given: FieldLike | None) -> Array:
         """A user's errors of the energy, on the model's cells."""
         if given is None:
@@ -56,10 +67,10 @@ class Domain:
                 "energy_errors is None, as surface.errors is for a file without an error column; "
                 "give your own estimate, as one number or one per cell"
             )
-        cells = np.arange(self.grid.n_cells) if self.kept is None else self.kept
+        cells = self.cells
         if not callable(given) and as_floats(given, "energy_errors").ndim == 0:
             given = np.full(len(cells), given)
-        errors = on_cells(self.grid, cells, given, "energy_errors")
+        errors = self.values(given, "energy_errors")
         unknown = np.isnan(errors)
         if unknown.all() or (errors < 0).any():
             raise ValueError(

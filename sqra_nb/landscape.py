@@ -18,15 +18,21 @@ _MAX_LINKS_TO_FLOOD = 20_000_000
 _MAX_LOSS = 0.01  # of the probability, to the pieces that largest_component drops
 
 
-def accessible(grid: Grid, energies: Array, max_energy: float | None) -> Array:
-    """The mask of cells that are finite and no more than `max_energy` above the minimum."""
+def require_usable(grid: Grid, energies: Array, cells: Array | None = None) -> None:
+    """Refuse NaN and −inf among the energies of these cells, or of all."""
     if (bad := np.isnan(energies) | (energies == -np.inf)).any():
         first = int(bad.argmax())
         raise ValueError(
             f"the potential is {'NaN' if np.isnan(energies[first]) else '-inf'} in "
-            f"{describe_cell(grid, first)}, and NaN or -inf in {bad.sum()} cell(s) in all; "
-            "give every cell a finite energy, or +inf to exclude it"
+            f"{describe_cell(grid, first if cells is None else cells[first])}, and NaN or -inf in "
+            f"{bad.sum()} cell(s) {'in all' if cells is None else 'so far'}; give every cell a "
+            "finite energy, or +inf to exclude it"
         )
+
+
+def accessible(grid: Grid, energies: Array, max_energy: float | None) -> Array:
+    """The mask of cells that are finite and no more than `max_energy` above the minimum."""
+    require_usable(grid, energies)
     included = energies < np.inf
     if not included.any():
         raise ValueError("the potential is +inf in every cell; give some cells a finite energy")

@@ -1,7 +1,8 @@
 """A grid, a flux method and energies make a model."""
 
 import math
-from functools import cached_property, reduce
+from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,8 +10,9 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from . import landscape
-from .accuracy import GridError, Probes, Process, grid_error, probe
-from .advice import Advice
+from .accuracy import GridError, Process, grid_error
+from .advice import Advice, on_cut
+from .building import Recipe, in_kT, outer_sum, require_cells
 from .checks import (
     Array,
     DiscretizationError,
@@ -21,24 +23,24 @@ from .checks import (
     whole_number,
 )
 from .domain import Domain
-from .fields import cell_values, describe_cell, evaluate, on_cells, warn_of_seam
-from .flux import Minimization, Network, networks, parse_diffusion
+from .fields import describe_cell, warn_of_seam
+from .flux import Minimization
 from .flux.methods import SEAM, diffusion_parts
 from .grids import Grid, RectangularGrid, VoronoiGrid
 from .grids.base import read_only
-from .grids.voronoi import doubt_about_reach, falls_apart
+from .grids.subsets import bins_of, coordinates_of
+from .grids.voronoi import doubt_about_reach
 from .interfaces import DiffusionLike, FieldLike, PotentialLike
-from .potentials import SeparablePotential
 from .resources import require_memory
 from .scene import Scene
 from .solution import Solution
-from .solvers.chain import Chain, kronecker_sum
+from .solvers.chain import Chain
 from .spectrum import Spectrum, warn_if_doubtful
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_BYTES_PER_CELL = 80
+_MODES_TO_CHECK = 10  # for a pass that max_energy cuts
 
 
 def thermal_units(
@@ -60,10 +62,6 @@ def thermal_units(
     return positive_number(kT, "kT"), diffusion
 
 
-def _outer_sum(lines: list[Array]) -> Array:
-    return reduce(np.add.outer, lines).ravel()
-
-
 class Model:
     """The SqRA rates Q_ij = (c_ij / w_i) · exp(−(V_j − V_i) / 2kT) between adjacent cells.
 
@@ -74,6 +72,8 @@ class Model:
                 a `Minimization` with its options.
     max_energy: cells more than this above the minimum are excluded, as are cells at +inf.
     largest_component: keep the largest piece if the included cells are disconnected.
+    seeds:      points from which the model grows, down to a minimum and then up to `max_energy`.
+                The rest of the box is never listed, so it may be of any size.
 
     An array is flat, or has the grid's shape as from `V(*grid.mesh)` or `indexing="ij"`. An xarray
     or pandas object is placed by its coordinates.
@@ -95,100 +95,44 @@ class Model:
         method: str | Minimization = "exact",
         max_energy: float | None = None,
         largest_component: bool = False,
+        seeds: ArrayLike | None = None,
     ) -> None:
         if not isinstance(grid, Grid):
             raise ValueError(
                 f"the first argument must be a grid, not {brief(grid)}; "
                 "for example RectangularGrid([(-1, 1)], bins=50)"
             )
-        self.grid, self.method, self.n_cells = grid, method, grid.n_cells
+        self.grid, self.method = grid, method
         self.kT, given_diffusion = thermal_units(sigma, kT, diffusion)
         fields = diffusion_parts(grid, given_diffusion)
-        diffusion, probes = parse_diffusion(grid, fields), Probes()
         self._advice = Advice(
             grid,
             table=self._table if np.iterable(potential) and not callable(potential) else None,
             tabulated_diffusion=any(map(np.iterable, fields)),
         )
-        self._lost: str | None = None  # what keeping the largest piece has cost, if that is much
-        self._kept: Array | None = None  # None: every cell
-        # The model is a product of independent chains: one per axis, or else a single one.
-        self._factors: list[Chain]
-        self._energies: list[Array]
-        lines = self._axis_energies(potential)
-        if (
-            lines
-            and max_energy is None
-            and not isinstance(diffusion, np.ndarray)
-            and len(parts := networks(grid, method, diffusion)) == len(lines)
-        ):
-            self._energies = lines
-            self._factors = [self._join([p], line) for p, line in zip(parts, lines, strict=True)]
-        else:
-            self._require_cells()
-            energies = _outer_sum(lines) if lines else cell_values(grid, potential, "potential")
-            included = landscape.accessible(grid, energies, max_energy)
-            parts = networks(grid, method, diffusion, included)
-            apart = isinstance(grid, VoronoiGrid) and falls_apart(
-                grid, included, self._in_kT(energies), largest_component
-            )
-            if apart or not included.all():
-                parts = [self._restrict(parts, energies, included, largest_component)]
-            probes = probe(grid, self._kept, (potential, energies), (fields, diffusion))
-            energies = energies if self._kept is None else energies[self._kept]
-            self._energies, self._factors = [energies], [self._join(parts, energies)]
+        recipe = Recipe(grid, potential, self.kT, fields, method, max_energy, largest_component)
+        parts = recipe.from_box() if seeds is None else recipe.from_seeds(seeds)
+        self._factors, self._energies = parts.factors, parts.energies
+        self._kept, self._lost = parts.kept, parts.lost
+        self.n_cells = grid.n_cells if parts.kept is None else len(parts.kept)
         inexact = None if method in ("exact", "rectangular") else self._in_kT(self.energies)
-        self._domain = Domain(grid, self._kept, self.kT, diffusion, probes, inexact)
-        warn_of_seam(grid, potential, "potential", lambda a, b: np.abs(a - b) > SEAM * self.kT)
+        self._domain = Domain(
+            grid, parts.kept, seeds is not None, self.kT, parts.diffusion, parts.probes, inexact
+        )
+        within = None if seeds is None else parts.kept
+        warn_of_seam(
+            grid, potential, "potential", lambda a, b: np.abs(a - b) > SEAM * self.kT, within
+        )
         if self._lost:
             self._warn(self._lost)
         self._check_steps()
         self._check_reach()
 
-    def _axis_energies(self, potential: PotentialLike) -> list[Array]:
-        """The terms of a separable potential along a rectangular grid's axes, if all finite."""
-        if not isinstance(potential, SeparablePotential):
-            return []
-        if len(potential.terms) != self.grid.ndim:
-            raise ValueError(
-                f"the SeparablePotential has {len(potential.terms)} terms, but the grid is "
-                f"{self.grid.ndim}-D; give one term per axis"
-            )
-        if not isinstance(self.grid, RectangularGrid):
-            return []
-        pairs = zip(potential.terms, self.grid.axes, strict=True)
-        lines = [evaluate(term, [axis], "potential") for term, axis in pairs]
-        return lines if all(np.isfinite(line).all() for line in lines) else []
-
     def _require_cells(self) -> None:
-        require_memory(
-            _BYTES_PER_CELL * self.n_cells,
-            f"holding values for each cell of {self.grid!r}",
-            "use fewer bins (a SeparablePotential gives eigenvalues at any size)",
-        )
-
-    def _restrict(
-        self, parts: list[Network], energies: Array, included: Array, largest: bool
-    ) -> Network:
-        require_memory(100 * self.grid.ndim * self.n_cells, f"excluding cells of {self.grid!r}")
-        coupling = kronecker_sum([part.coupling for part in parts])
-        self._kept = kept = landscape.connected_cells(coupling, included, largest)
-        self.n_cells = len(kept)
-        weights = reduce(np.multiply.outer, [part.weights for part in parts]).ravel()
-        cut = bool((energies[~included] < np.inf).any())
-        heights = np.where(included, self._in_kT(energies), np.inf)
-        self._lost = landscape.describe_loss(self.grid, heights, weights, kept, cut)
-        return Network(coupling[kept][:, kept], weights[kept])
+        require_cells(self.grid, self.n_cells)
 
     def _in_kT(self, energies: Array) -> Array:
-        """Heights above the minimum, kept finite so that an overflow shows up as a steep step."""
-        with np.errstate(over="ignore"):
-            return np.minimum((energies - energies.min()) / self.kT, 1e300)
-
-    def _join(self, parts: list[Network], energies: Array) -> Chain:
-        log_weights = _outer_sum([np.log(part.weights / part.weights.max()) for part in parts])
-        log_weights -= self._in_kT(energies)
-        return Chain([part.coupling for part in parts], log_weights)
+        return in_kT(energies, self.kT)
 
     def _check_steps(self) -> None:
         """Refuse rates that overflow, and warn of steps that the grid does not resolve."""
@@ -224,8 +168,13 @@ class Model:
         self._warn(self._advice.on_step(self._describe_step(axis, *step), step[0]))
 
     def _check_grid_error(self, what: str, error: GridError | None) -> None:
+        if error and error.is_cut:
+            self._warn_of_cut(what, error)
         if error and error.is_large:
             self._warn(self._advice.on_grid_error(what, error))
+
+    def _warn_of_cut(self, what: str, error: GridError) -> None:
+        self._warn(on_cut(what, error, float(np.ptp(self.energies)), self.kT))
 
     def _describe_step(self, axis: int | None, jump: float, *ends: int) -> str:
         if axis is not None and len(self._factors) > 1:
@@ -248,10 +197,19 @@ class Model:
         return read_only(np.arange(self.n_cells) if self._kept is None else self._kept)
 
     @cached_property
+    def centers(self) -> Array:
+        """The centres of the model's cells, (n_cells, ndim)."""
+        require_memory(8 * (self.grid.ndim + 3) * self.n_cells, "listing the centres")
+        centers = np.empty((self.n_cells, self.grid.ndim))
+        for axis in range(self.grid.ndim):
+            centers[:, axis] = coordinates_of(self.grid, self.cells, axis)
+        return read_only(centers)
+
+    @cached_property
     def energies(self) -> Array:
         """The potential in each cell, in its own unit."""
         self._require_cells()
-        return read_only(_outer_sum(self._energies))
+        return read_only(outer_sum(self._energies))
 
     @cached_property
     def stationary(self) -> Array:
@@ -277,7 +235,13 @@ class Model:
         return spectrum
 
     def _check_slowest(self, solution: Solution) -> None:
-        self._check_grid_error("the slowest rate", solution.grid_error(1))
+        self._check_grid_error("the slowest rate", first := solution.grid_error(1))
+        if first and not first.is_cut and self._domain.probes.tails is not None:
+            # A faster mode may cross a higher pass. That it presses against the cut is no news.
+            for n in range(2, min(len(solution.rates), _MODES_TO_CHECK)):
+                if (error := solution.grid_error(n)) and error.is_cut and error.cut > 0:
+                    self._warn_of_cut(f"the rate of mode {n}", error)
+                    break
 
     def _solve(self, k: int) -> Solution:
         if k > self.n_cells:
@@ -295,10 +259,39 @@ class Model:
                 f"values have shape {array.shape}, but the model has {self.n_cells} cells; "
                 "give one row per cell"
             )
-        require_memory(8 * self.grid.n_cells * math.prod(array.shape[1:]), "filling the grid")
+        require_memory(
+            8 * self.grid.n_cells * math.prod(array.shape[1:]),
+            "filling the grid",
+            "use fewer cells, or look at the values with model.marginal and model.centers",
+        )
         result = np.full((self.grid.n_cells, *array.shape[1:]), np.nan)
         result[self.cells] = array
         return result
+
+    def marginal(self, values: FieldLike, axes: int | Sequence[int]) -> Array:
+        """Per-cell values summed over all but these axes of a rectangular grid.
+
+        The result has one dimension for each of `axes`, in their order, and is zero where the model
+        has no cell. `model.marginal(model.stationary, 0)` goes with `grid.axes[0]`.
+        """
+        grid, chosen = self.grid, np.atleast_1d(as_floats(axes, "axes"))
+        if not isinstance(grid, RectangularGrid):
+            raise ValueError(
+                f"marginal needs a RectangularGrid, but this is {grid!r}; use numpy.histogramdd "
+                "on model.centers, with the values as weights"
+            )
+        if chosen.ndim > 1 or not 0 < len(chosen) == np.isin(range(grid.ndim), chosen).sum():
+            raise ValueError(
+                f"axes is {brief(axes)}; give different whole numbers from 0 to {grid.ndim - 1}, "
+                "such as 0 or (0, 1)"
+            )
+        shape = [grid.shape[int(axis)] for axis in chosen]
+        require_memory(8 * math.prod(shape), "the marginal", "choose fewer axes")
+        bins = np.ravel_multi_index(
+            [bins_of(grid, self.cells, int(axis)) for axis in chosen], shape
+        )
+        weights = self._domain.values(values, "values")
+        return np.bincount(bins, weights, math.prod(shape)).reshape(shape)
 
     @cached_property
     def _scene(self) -> Scene:
@@ -315,7 +308,7 @@ class Model:
 
         if values is None:
             return plot_terrain(self._scene.terrain, ax)
-        given = on_cells(self.grid, self.cells, values, "values")
+        given = self._domain.values(values, "values")
         if not np.isfinite(given).any():
             raise ValueError("none of the values is finite; give a number for at least one cell")
         return plot_values(self._scene.terrain, ax, self._scene.mean(given), label)
@@ -343,6 +336,7 @@ class Internals:
         self.is_coarse = model._coarse  # whether the grid leaves steps of the energy unresolved
         self.solve = model._solve  # the modes, with none of the warnings of `spectrum`
         self.check_routes = model._check_routes
+        self.values = model._domain.values  # a user's function or array, on the cells
         self.names = model._names  # of the axes, if they have any
 
     @property

@@ -5,6 +5,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from functools import cache
 from itertools import product
 from pathlib import Path
@@ -19,6 +20,7 @@ Result = TypeVar("Result")
 _thread_pools = cache(ThreadpoolController)  # finding them takes milliseconds
 
 _PATIENCE = 2.0  # seconds
+_THREADS_FROM = 20_000  # cells
 _ALWAYS_GRANTED = 2**24  # smaller requests are not worth reading the system's counters for
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
 _OWN_CGROUPS = Path("/proc/self/cgroup")
@@ -116,14 +118,27 @@ def progress(items: Iterable[Item], label: str, total: int | None = None) -> Ite
             return
 
 
+def one_blas_thread() -> AbstractContextManager[object]:
+    """Beside threads of our own. Those of BLAS keep the cores busy while they wait for work."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
 def in_parallel(
-    work: Callable[[Item], Result], items: Iterable[Item], label: str | None = None
+    work: Callable[[Item], Result],
+    items: Iterable[Item],
+    label: str | None = None,
+    size: int = _THREADS_FROM,
 ) -> list[Result]:
-    """The work on each item, one thread per core; with a `label`, under a progress bar."""
+    """The work on each item, one thread per core; with a `label`, under a progress bar.
+
+    `size` is the number of cells that the work is about. A few are done sooner in one thread.
+    """
     items = list(items)
+    if size < _THREADS_FROM:
+        return list(map(work, progress(items, label) if label else items))
     pool = ThreadPoolExecutor(n_threads())
     try:
-        with _thread_pools().limit(limits=1, user_api="blas"):  # its threads would fight with ours
+        with one_blas_thread():
             results = pool.map(work, items)
             return list(progress(results, label, len(items)) if label else results)
     finally:

@@ -9,6 +9,7 @@ from scipy import sparse
 from .checks import Array
 from .grids import Grid, RectangularGrid
 from .grids.base import box_lengths, tiles_of
+from .grids.subsets import coordinates_of, volumes_of
 from .interfaces import Terrain
 
 _TOP = 25  # kT: a colour scale that reaches up the walls leaves no shades for the wells
@@ -44,7 +45,9 @@ class Scene:
         """For each cell, the cell of the view that it lies behind."""
         if self.view is self.grid:
             return self.cells
-        return self.view.locate(self.grid.centers[self.cells[:, None], self.shown])
+        return self.view.locate(
+            np.column_stack([coordinates_of(self.grid, self.cells, axis) for axis in self.shown])
+        )
 
     def total(self, values: Array) -> Array:
         """The sum over the hidden axes."""
@@ -61,7 +64,7 @@ class Scene:
         """Boltzmann weights within each cell of the view, so that high ones do not underflow."""
         assert self.kT is not None
         above = (self.energies - self._lowest[self._seen_in]) / self.kT
-        return self.grid.volumes[self.cells] * np.exp(-above)
+        return volumes_of(self.grid, self.cells) * np.exp(-above)
 
     @cached_property
     def _total_weights(self) -> Array:

@@ -148,3 +148,19 @@ def continuum_rate(potential, ndim, periodic, diffusion=lambda *x: 1.0):
 
     rough, fine = (rate(bins) for bins in ((500, 1000) if ndim == 1 else (60, 120)))
     return fine + (fine - rough) / 3
+
+
+def diagonal_valley(*x):
+    """A double well along the diagonal, and stiff across it. In the continuum κ₁ = −0.119118."""
+    along = sum(x) ** 2 / len(x)
+    return 4 * (along - 1) ** 2 + 8 * (sum(value**2 for value in x) - along)
+
+
+def valley_model(ndim):
+    """With the cut at V = 16, as in the reference table; max_energy counts from the minimum."""
+    grid = sq.RectangularGrid([(-2.5, 2.5)] * ndim, 24)
+    grown = {"seeds": [[ndim**-0.5] * ndim], **UNIT}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", sq.AccuracyWarning)
+        lowest = sq.Model(grid, diagonal_valley, max_energy=2, **grown).energies.min()
+    return sq.Model(grid, diagonal_valley, max_energy=16 - lowest, **grown)

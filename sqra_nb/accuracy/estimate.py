@@ -30,6 +30,9 @@ class GridError:
     edges: float  # from the edges of regions, layers and walls; falls like h
     worst_edges: float  # the same, were each edge as badly placed as can be
     method: float  # from an approximate flux method; need not fall at all
+    cut: (
+        float  # what the cells past max_energy would add; no part of the total, as bins do not help
+    )
 
     @classmethod
     def of_sum(cls, errors: Sequence[Self], rates: Sequence[float]) -> Self:
@@ -65,6 +68,10 @@ class GridError:
         return abs(self.total) > _WORTH_A_WARNING
 
     @property
+    def is_cut(self) -> bool:
+        return abs(self.cut) > _WORTH_A_WARNING
+
+    @property
     def refinement(self) -> float:
         """How many times more bins bring the error down to `_GOOD_ENOUGH`, at worst."""
         half, smooth = self.worst_edges / 2, 2 * min(abs(self.smooth) + self.doubt, _PAST_ALL_USE)
@@ -74,7 +81,9 @@ class GridError:
 def _terms(lattice: Lattice, process: Process, cells: Array) -> Array:
     batches = np.array_split(cells, 1 + len(cells) // _BATCH)
     terms = (error_terms(lattice, process, batch) for batch in batches)
-    return np.hstack([[t.shares, t.smooth, t.doubt, t.skipped, t.edge_shares] for t in terms])
+    return np.hstack(
+        [[t.shares, t.smooth, t.doubt, t.skipped, t.edge_shares, t.cut] for t in terms]
+    )
 
 
 def _sampled_sums(lattice: Lattice, process: Process) -> Array:
@@ -107,9 +116,9 @@ def grid_error(lattice: Lattice, process: Process) -> GridError:
         sums = _sampled_sums(lattice, process)
     else:
         sums = _terms(lattice, process, np.arange(size)).sum(axis=1)
-    _, smooth, doubt, skipped, edge_shares = sums / sums[0]
+    _, smooth, doubt, skipped, edge_shares, cut = sums / sums[0]
     method = 0.0
     if lattice.reweighting is not None:  # the model's E/M, over that of the exact method
         method = math.log(process.masses @ lattice.reweighting / sums[0])
     edges = math.log1p(-min(skipped, 0.9))
-    return GridError(smooth, doubt, edges, max(abs(edges), edge_shares), method)
+    return GridError(smooth, doubt, edges, max(abs(edges), edge_shares), method, cut)

@@ -9,6 +9,7 @@ import numpy as np
 from ..checks import Array
 from ..flux.methods import in_series
 from ..grids.rectangular import Axis
+from ..grids.subsets import find
 from .probes import Probes
 
 SIDES = np.array([[-1], [1]])
@@ -63,9 +64,8 @@ class Lattice:
         if self.kept is None:
             neighbours += cells
         else:
-            wanted = neighbours + self.kept[cells]
-            neighbours = np.searchsorted(self.kept, wanted).clip(max=len(self.kept) - 1)
-            is_open &= self.kept[neighbours] == wanted
+            neighbours, is_kept = find(self.kept, neighbours + self.kept[cells])
+            is_open &= is_kept
         neighbours, beside = np.where(is_open, neighbours, cells), np.where(is_open, beside, bins)
         to_edges = np.array([axis.centers - axis.edges[:-1], axis.edges[1:] - axis.centers])
         # A centre may lie on the wall; its mirror image then stays a hair's breadth away.

@@ -3,6 +3,7 @@
 No difference between cells can show these. So the function is asked again, and only beside a jump.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
 
@@ -12,7 +13,7 @@ from ..checks import Array
 from ..fields import values_at
 from ..flux.methods import Diffusion
 from ..grids import Grid, RectangularGrid
-from ..grids.rectangular import values_beside
+from ..grids.subsets import cells_beside, find
 from ..interfaces import FieldLike, Function, PotentialLike
 
 _JUMP = 2.0  # a larger ratio of D between neighbours is not taken for a smooth change
@@ -27,6 +28,7 @@ class Probes:
     missed_resistivity: Array | None = None  # (axes, cells): the mean of 1/D, less the centre's
     wall_offsets: Array | None = None  # how many widths past its faces the potential's walls lie
     stairs: Array | None = None  # (axes, cells): where a slanted wall has cost the cell a link
+    tails: Array | None = None  # the weight that max_energy cuts off beyond a cell, over its own
 
 
 def _across(
@@ -54,49 +56,65 @@ def _missed_resistivity(
         function, values = fields[axis % len(fields)], at_centers[axis % len(fields)]
         if not callable(function):
             continue
-        known = np.full(grid.n_cells, np.nan)
-        known[cells] = np.log(values[cells])
-        steps = [np.abs(values_beside(grid, known, axis, side) - known)[cells] for side in (-1, 1)]
-        rough = np.fmax(*steps) > np.log(_JUMP)
+        rough = np.zeros(len(cells), dtype=bool)
+        for side in (-1, 1):
+            beside, there = find(cells, cells_beside(grid, cells, axis, side))
+            rough |= there & (np.abs(np.log(values[beside] / values)) > np.log(_JUMP))
         if (found := _across(grid, function, cells[rough], axis, _ACROSS_CELL)) is not None:
             missed = np.zeros((grid.ndim, len(cells))) if missed is None else missed
-            found = np.where(found > 0, found, values[cells[rough], None])
-            missed[axis, rough] = (1 / found).mean(axis=1) - 1 / values[cells[rough]]
+            found = np.where(found > 0, found, values[rough, None])
+            missed[axis, rough] = (1 / found).mean(axis=1) - 1 / values[rough]
     return missed
 
 
 def _walls(
-    grid: RectangularGrid, potential: Function, energies: Array, cells: Array
-) -> tuple[Array, Array]:
-    """`Probes.wall_offsets` and `Probes.stairs`."""
-    outside = energies.copy()
-    outside[cells] = np.nan
-    level = energies[cells].max()  # about where max_energy cuts
+    grid: RectangularGrid,
+    cells: Array,
+    potential: PotentialLike,
+    energy_of: Callable[[Array], Array],
+    kT: float,
+) -> Probes:
+    """What lies past the excluded neighbours' faces."""
+    own = energy_of(cells)
+    level = own.max()  # about where max_energy cuts
     offsets, walled = np.zeros(len(cells)), np.zeros((grid.ndim, len(cells)), dtype=bool)
+    tails = np.zeros(len(cells))
     for axis, side in product(range(grid.ndim), (-1, 1)):
-        beyond = values_beside(grid, outside, axis, side)[cells]
+        beyond = energy_of(cells_beside(grid, cells, axis, side))
         walled[axis] |= beyond > level
         cut, forbidden = (beyond > level) & (beyond < np.inf), beyond == np.inf
-        own = energies[cells[cut]]
-        offsets[cut] += (level - own) / (beyond[cut] - own) - 0.5
-        found = _across(grid, potential, cells[forbidden], axis, 0.5 + side * _ACROSS_CELL)
-        if found is not None:
-            offsets[forbidden] += (found < np.inf).mean(axis=1) - 0.5
-    return offsets, walled & (walled.sum(axis=0) > 1)
+        rises = beyond[cut] - own[cut]
+        offsets[cut] += (level - own[cut]) / rises - 0.5
+        # If V rose on like this, the row of cells beyond would weigh a geometric series. Rows along
+        # different axes overlap, which about makes up for the links that the rim has lost.
+        with np.errstate(over="ignore"):
+            tails[cut] += 1 / np.maximum(np.expm1(rises / kT), 1 / grid.shape[axis])
+        if callable(potential):
+            found = _across(grid, potential, cells[forbidden], axis, 0.5 + side * _ACROSS_CELL)
+            if found is not None:
+                offsets[forbidden] += (found < np.inf).mean(axis=1) - 0.5
+    probes = Probes(tails=tails if tails.any() else None)
+    if callable(potential):  # an array's walls lie at the faces
+        probes.wall_offsets, probes.stairs = offsets, walled & (walled.sum(axis=0) > 1)
+    return probes
 
 
 def probe(
     grid: Grid,
     kept: Array | None,
-    potential: tuple[PotentialLike, Array],
+    potential: tuple[PotentialLike, Callable[[Array], Array]],
     diffusion: tuple[list[FieldLike], Diffusion],
+    kT: float,
 ) -> Probes:
-    """Look between the centres. Both fields come as given, and with their values on the grid."""
-    probes = Probes()
-    if isinstance(grid, RectangularGrid):
-        if isinstance(diffusion[1], np.ndarray):
-            cells = np.arange(grid.n_cells) if kept is None else kept
-            probes.missed_resistivity = _missed_resistivity(grid, diffusion[0], diffusion[1], cells)
-        if callable(potential[0]) and kept is not None:
-            probes.wall_offsets, probes.stairs = _walls(grid, potential[0], potential[1], kept)
+    """Look between the centres and past the cut.
+
+    Both fields come as given. With the potential comes a look-up of its values by grid index, and
+    with D its values on the model's cells.
+    """
+    if not isinstance(grid, RectangularGrid):
+        return Probes()
+    probes = Probes() if kept is None else _walls(grid, kept, *potential, kT)
+    if isinstance(diffusion[1], np.ndarray):
+        cells = np.arange(grid.n_cells) if kept is None else kept
+        probes.missed_resistivity = _missed_resistivity(grid, diffusion[0], diffusion[1], cells)
     return probes

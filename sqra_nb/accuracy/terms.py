@@ -40,6 +40,7 @@ class Terms:
     doubt: Array  # the size of the next order, whose sign is unknown
     skipped: Array  # the share of the resistance 1/E that an edge puts there wrongly
     edge_shares: Array  # the share of the links at such edges, which bounds that on any grid
+    cut: Array  # what the cells past max_energy would add to ln(E/M)
 
 
 def _face_means(
@@ -141,7 +142,7 @@ def _skipped_resistance(
 
 def error_terms(lattice: Lattice, process: Process, cells: Array) -> Terms:
     """The terms of these cells, summed over the axes."""
-    terms = Terms(*np.zeros((5, len(cells))))
+    terms = Terms(*np.zeros((6, len(cells))))
     excess, free = np.zeros(len(cells)), np.ones(len(cells), dtype=bool)
     for region in process.regions:
         free &= ~region.mask[cells]
@@ -181,4 +182,6 @@ def error_terms(lattice: Lattice, process: Process, cells: Array) -> Terms:
     terms.smooth += excess * weight
     if lattice.probes.wall_offsets is not None:
         terms.skipped += lattice.probes.wall_offsets[cells] * weight
+    if lattice.probes.tails is not None:
+        terms.cut += lattice.probes.tails[cells] * weight
     return terms

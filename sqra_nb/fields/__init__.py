@@ -1,11 +1,12 @@
 """Turn what users give for a per-cell quantity (function, array or number) into an array."""
 
 from .cells import cell_center, cell_values, describe_cell, on_cells
-from .functions import by_axis, describe_place, evaluate, values_at
+from .functions import Batches, by_axis, describe_place, evaluate, values_at
 from .labels import by_labels
 from .seams import warn_of_seam
 
 __all__ = [
+    "Batches",
     "by_axis",
     "by_labels",
     "cell_center",

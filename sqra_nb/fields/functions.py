@@ -129,7 +129,9 @@ def _probe(function: Function, mesh: Sequence[Array], values: Array) -> str | No
     return f"{alone[at]:.6g} at {place} alone, but {together[at]:.6g} among all points"
 
 
-def _on_mesh(function: Function, coordinates: Sequence[Array], name: str, warn: Warn) -> Array:
+def _on_mesh(
+    function: Function, coordinates: Sequence[Array], name: str, warn: Warn | None
+) -> Array:
     shape = np.broadcast_shapes(*(x.shape for x in coordinates))
     for dense in (False, True):
         if dense:
@@ -152,10 +154,10 @@ def _on_mesh(function: Function, coordinates: Sequence[Array], name: str, warn: 
                 f"the {name} returned shape {values.shape} for points of shape {shape}; "
                 "it must return one number per point"
             )
-        mismatch = _probe(function, coordinates, np.broadcast_to(values, shape))
+        mismatch = _probe(function, coordinates, np.broadcast_to(values, shape)) if warn else ""
         if mismatch != "" and values.shape != shape and not dense:
             continue  # it may have taken the shape of x for that of the mesh
-        if mismatch:
+        if mismatch and warn:
             warn(
                 f"the {name} gives {mismatch}, and the latter is used. If it is written for one "
                 "point, as with numpy.linalg.norm and no axis, that is wrong: wrap it in "
@@ -166,11 +168,15 @@ def _on_mesh(function: Function, coordinates: Sequence[Array], name: str, warn: 
 
 
 def evaluate(
-    function: Function, coordinates: Sequence[Array], name: str, warn: Warn = warn_accuracy
+    function: Function, coordinates: Sequence[Array], name: str, warn: Warn | None = warn_accuracy
 ) -> Array:
-    """The function at every point of a broadcastable mesh, flattened in C order."""
+    """The function at every point of a broadcastable mesh, flattened in C order.
+
+    With no way to `warn`, it must take one argument per axis, and is not tried on single points.
+    """
     try:
-        return _on_mesh(by_axis(function, coordinates, name, warn), coordinates, name, warn)
+        adapted = by_axis(function, coordinates, name, warn) if warn else function
+        return _on_mesh(adapted, coordinates, name, warn)
     except ValueError as error:
         if getattr(function, "bounds_error", False):  # one of SciPy's interpolators
             raise ValueError(
@@ -179,9 +185,32 @@ def evaluate(
                 "bounds_error=False, fill_value=None"
             ) from error
         # In 1-D no signature tells a function of an (n, 1) array from a function of x.
-        if len(coordinates) == 1 and (adapted := _from_rows(function, coordinates)):
-            return _on_mesh(adapted, coordinates, name, warn)
+        if len(coordinates) == 1 and (of_rows := _from_rows(function, coordinates)):
+            return _on_mesh(of_rows, coordinates, name, warn)
         raise
+
+
+class Batches:
+    """A function that is called on one batch of points after another, and may be costly."""
+
+    def __init__(self, function: Function, sample: Sequence[Array], name: str) -> None:
+        self._function, self._name = by_axis(function, sample, name), name
+
+    def __call__(self, coordinates: Sequence[Array]) -> Array:
+        return evaluate(self._function, coordinates, self._name, warn=None)
+
+    def check(self, coordinates: Sequence[Array], earlier: Array) -> None:
+        """Refuse the function unless it gives these values again, in a batch of their own."""
+        again = self(coordinates)
+        noise = 1e-3 * np.ptp(earlier) + 1e-6 * np.abs(earlier).max()  # as of single precision
+        if (differs := ~(np.abs(again - earlier) <= noise)).any():
+            at = differs.argmax()
+            raise ValueError(
+                f"the {self._name} gives {earlier[at]:.6g} at "
+                f"{describe_place(x[at] for x in coordinates)} in one call and {again[at]:.6g} in "
+                "another; with seeds, each value must depend on its own point alone, so leave out "
+                "terms like V.min(), and wrap a function of one point in numpy.vectorize"
+            )
 
 
 def values_at(function: Function, points: Array) -> Array | None:

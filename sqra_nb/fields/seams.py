@@ -1,38 +1,58 @@
 """Whether a function joins up where a periodic axis wraps around."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from ..checks import Array, warn_accuracy
-from ..interfaces import Cells, FieldLike, Function
+from ..interfaces import Cells, FieldLike, Function, is_rectangular
+from .cells import cell_center
 from .functions import values_at
 
 _PLACES = 16  # along the seam
 _NUDGE = 1e-9  # of the period, since a function may wrap its argument exactly at the seam
 
 
+def _places(grid: Cells, axis: int, cells: Array | None) -> Array:
+    """Where to look along the seam: anywhere, or only where these cells touch it."""
+    rng = np.random.default_rng(0)
+    if cells is None or not is_rectangular(grid):
+        return rng.uniform(grid.bounds[:, 0], grid.bounds[:, 1], (_PLACES, grid.ndim))
+    bins = cells // math.prod(grid.shape[axis + 1 :]) % grid.shape[axis]
+    touching = rng.permutation(cells[(bins == 0) | (bins == grid.shape[axis] - 1)])[:_PLACES]
+    return np.array([cell_center(grid, cell) for cell in touching])
+
+
 def _both_sides(
-    grid: Cells, function: Function, axis: int, ends: tuple[float, float]
+    places: Array, function: Function, axis: int, ends: tuple[float, float]
 ) -> Array | None:
     """The function at the same places on two planes across the axis, if it takes such points."""
-    lower, upper = grid.bounds.T
-    points = np.tile(np.random.default_rng(0).uniform(lower, upper, (_PLACES, grid.ndim)), (2, 1))
-    points[:, axis] = np.repeat(ends, _PLACES)
+    if not len(places):
+        return None
+    points = np.tile(places, (2, 1))
+    points[:, axis] = np.repeat(ends, len(places))
     values = values_at(function, points)
     return None if values is None else values.reshape(2, -1)
 
 
 def warn_of_seam(
-    grid: Cells, field: FieldLike, name: str, differ: Callable[[Array, Array], Array]
+    grid: Cells,
+    field: FieldLike,
+    name: str,
+    differ: Callable[[Array, Array], Array],
+    cells: Array | None = None,
 ) -> None:
-    """Warn if `field` is a function whose values at both ends of a periodic axis `differ`."""
+    """Warn if `field` is a function whose values at both ends of a periodic axis `differ`.
+
+    With `cells`, the function is asked only beside those.
+    """
     if not callable(field):
         return
     for axis in np.flatnonzero(grid.periodic).tolist():
         lower, upper = grid.bounds[axis]
-        nudge = _NUDGE * (upper - lower)
-        inside = _both_sides(grid, field, axis, (lower + nudge, upper - nudge))
+        nudge, places = _NUDGE * (upper - lower), _places(grid, axis, cells)
+        inside = _both_sides(places, field, axis, (lower + nudge, upper - nudge))
         if inside is None:
             continue
         with np.errstate(all="ignore"):
@@ -40,7 +60,7 @@ def warn_of_seam(
         if not apart.any():
             continue
         # A step on the seam is periodic, if the function starts over beyond it.
-        beyond = _both_sides(grid, field, axis, (lower + nudge, upper + nudge))
+        beyond = _both_sides(places, field, axis, (lower + nudge, upper + nudge))
         if beyond is None or not np.allclose(*beyond):
             first, last = inside[:, apart.argmax()]
             warn_accuracy(

@@ -6,13 +6,14 @@ import numpy as np
 from scipy import sparse
 
 from ..checks import Array, as_floats, one_of, per_axis, positive_number
-from ..fields import by_labels, cell_values, describe_cell, warn_of_seam
+from ..fields import by_labels, cell_values, describe_cell, evaluate, warn_of_seam
 from ..grids import Faces, Grid, HexagonalGrid, RectangularGrid
 from ..grids.hexagonal import rows_of
 from ..grids.rectangular import axes_of, face_axes
+from ..grids.subsets import bins_of, mesh_of, next_cells, volumes_of
 from ..interfaces import DiffusionLike, FieldLike
 from ..resources import require_memory
-from .graph import face_matrix
+from .graph import face_matrix, table_matrix
 from .minimization import Minimization
 
 METHODS = ("exact", "rectangular", "hexagonal", "neighbors", "minimization")
@@ -33,13 +34,15 @@ class Network:
     @classmethod
     def from_faces(cls, faces: Faces, conductances: Array, weights: Array) -> "Network":
         scale = np.sqrt(weights)[faces.cells].prod(axis=1)
-        coupling = face_matrix(faces, conductances / scale, len(weights))
+        return cls(face_matrix(faces, conductances / scale, len(weights)), weights)
+
+    def __post_init__(self) -> None:
+        coupling = self.coupling
         if coupling.nnz and not 1e-100 < coupling.data.min() <= coupling.data.max() < 1e100:
             raise ValueError(
                 f"diffusion / spacing² reaches from {coupling.data.min():.3g} to "
                 f"{coupling.data.max():.3g}; choose units that keep it within 1e-100 to 1e100"
             )
-        return cls(coupling, weights)
 
 
 def _is_number(given: object) -> bool:
@@ -58,18 +61,30 @@ def diffusion_parts(grid: Grid, diffusion: DiffusionLike) -> list[FieldLike]:
     return array.tolist() if array.shape == (grid.ndim,) != (grid.n_cells,) else [array]
 
 
-def parse_diffusion(grid: Grid, parts: list[FieldLike]) -> Diffusion:
-    """Numbers stay numbers, unless D varies from cell to cell along some axis."""
+def _on_some(grid: Grid, part: FieldLike, cells: Array) -> Array:
+    if callable(part):
+        return evaluate(part, mesh_of(grid, cells), "diffusion")
+    if _is_number(part):
+        return np.full(len(cells), as_floats(part, "diffusion"))
+    return cell_values(grid, part, "diffusion")[cells]
+
+
+def parse_diffusion(grid: Grid, parts: list[FieldLike], cells: Array | None = None) -> Diffusion:
+    """Numbers stay numbers, unless D varies along some axis. Then it is listed for the `cells`."""
     numbers = tuple(positive_number(part, "diffusion") for part in parts if _is_number(part))
     if len(numbers) == len(parts):
         return numbers[0] if len(set(numbers)) == 1 else numbers
     require_memory(
-        32 * len(parts) * grid.n_cells, f"a diffusion coefficient for each cell of {grid!r}"
+        32 * len(parts) * (grid.n_cells if cells is None else len(cells)),
+        f"a diffusion coefficient for each cell of {grid!r}",
     )
-    per_cell = np.array([cell_values(grid, part, "diffusion") for part in parts])
+    rows = [
+        cell_values(grid, part, "diffusion") if cells is None else _on_some(grid, part, cells)
+        for part in parts
+    ]
     for part in parts:
-        warn_of_seam(grid, part, "diffusion", lambda a, b: np.abs(np.log(a / b)) > SEAM)
-    return per_cell
+        warn_of_seam(grid, part, "diffusion", lambda a, b: np.abs(np.log(a / b)) > SEAM, cells)
+    return np.array(rows)
 
 
 def in_series(one: Array, other: Array) -> Array:
@@ -80,7 +95,9 @@ def in_series(one: Array, other: Array) -> Array:
     return 2 / (1 / one + 1 / other)
 
 
-def _check_grid(grid: Grid, method: str, diffusion: Diffusion) -> None:
+def check_method(grid: Grid, given: str | Minimization, diffusion: Diffusion) -> str:
+    """The method's name, if it suits the grid and the diffusion coefficient."""
+    method = "minimization" if isinstance(given, Minimization) else one_of(given, "method", METHODS)
     this = f"this is a {grid.ndim}-D {type(grid).__name__}"
     rectangular = isinstance(grid, RectangularGrid)
     if method == "hexagonal" and not isinstance(grid, HexagonalGrid):
@@ -99,6 +116,18 @@ def _check_grid(grid: Grid, method: str, diffusion: Diffusion) -> None:
         raise ValueError(
             'one diffusion coefficient per axis needs a RectangularGrid and method "exact" or '
             f'"rectangular", but {this} with "{method}"; rescale the axes to make it isotropic'
+        )
+    return method
+
+
+def _require_positive(grid: Grid, diffusion: Array, cells: Array) -> None:
+    """`diffusion` has one column for each of the cells."""
+    if (bad := ~((diffusion > 0) & (diffusion < np.inf))).any():
+        row, column = np.argwhere(bad)[0]
+        raise ValueError(
+            f"diffusion{f' along axis {row}' * (len(diffusion) > 1)} is "
+            f"{diffusion[row, column]:g} in {describe_cell(grid, int(cells[column]))}; it must be "
+            "positive and finite in every cell of the model, so correct it or exclude the cell"
         )
 
 
@@ -135,19 +164,12 @@ def networks(
 
     A per-cell diffusion coefficient is needed only where the mask `included` is true.
     """
-    name = "minimization" if isinstance(method, Minimization) else one_of(method, "method", METHODS)
-    _check_grid(grid, name, diffusion)
+    name = check_method(grid, method, diffusion)
     if method == "minimization":
         method = Minimization()
     if isinstance(diffusion, np.ndarray):
         needed = np.ones(grid.n_cells, dtype=bool) if included is None else included
-        if (bad := needed & ~((diffusion > 0) & (diffusion < np.inf))).any():
-            row, cell = np.argwhere(bad)[0]
-            raise ValueError(
-                f"diffusion{f' along axis {row}' * (len(diffusion) > 1)} is "
-                f"{diffusion[row, cell]:g} in {describe_cell(grid, int(cell))}; it must be "
-                "positive and finite in every cell of the model, so correct it or exclude the cell"
-            )
+        _require_positive(grid, diffusion[:, needed], np.flatnonzero(needed))
         mean = float(diffusion[:, needed].mean())
         rows = face_axes(grid) if isinstance(grid, RectangularGrid) and len(diffusion) > 1 else 0
         sides = np.where(needed, diffusion, mean)[rows, grid.faces.cells.T]
@@ -162,3 +184,25 @@ def networks(
     require_memory(100 * len(grid.faces), f"the couplings of {grid!r}")
     conductances, weights = _unit_conductances(grid, method, mean)
     return [Network.from_faces(grid.faces, on_faces * conductances, weights)]
+
+
+def network_on(grid: RectangularGrid, cells: Array, diffusion: Diffusion) -> Network:
+    """The network of method "exact" on ascending `cells`, to which an array of D belongs too."""
+    if isinstance(diffusion, np.ndarray):
+        _require_positive(grid, diffusion, cells)
+    following = next_cells(grid, cells)
+    couplings = np.empty(following.shape)
+    for number, axis in enumerate(axes_of(grid)):
+        if isinstance(diffusion, np.ndarray):
+            values = diffusion[number % len(diffusion)]
+            on_faces = in_series(values, values[following[:, number]])
+        else:
+            on_faces = per_axis(diffusion, grid.ndim, "diffusion")[number]
+        gaps = np.r_[axis.gaps, 1][: len(axis.widths)]  # the last bin before a wall has no link
+        per_bin = 1 / (gaps * np.sqrt(axis.widths * np.roll(axis.widths, -1)))
+        is_link = following[:, number] != np.arange(len(cells))
+        couplings[:, number] = is_link * on_faces * per_bin[bins_of(grid, cells, number)]
+    half = table_matrix(following, couplings)
+    half.eliminate_zeros()
+    half.sort_indices()
+    return Network(half + half.T, volumes_of(grid, cells))

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from ..checks import Array, as_floats, brief
-from ..fields import on_cells
+from ..grids.subsets import volumes_of
 from ..interfaces import FieldLike
 from ..model import Internals, Model
 from ..resources import progress, require_memory
@@ -67,9 +67,9 @@ class _Propagator:
 
 def distribution(model: Model, given: FieldLike, name: str) -> Array:
     """Probabilities per cell, from weights, a mask or a density function."""
-    state = on_cells(model.grid, model.cells, given, name, masked=0)
+    state = Internals(model).values(given, name, masked=0)
     if callable(given):
-        state = state * model.grid.volumes[model.cells]
+        state = state * volumes_of(model.grid, model.cells)
     if not ((state >= 0).all() and 0 < state.sum() < np.inf):
         raise ValueError(
             f"{name} must be finite and non-negative, with some weight on an included cell"

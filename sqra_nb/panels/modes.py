@@ -34,7 +34,7 @@ def _best_view(model: Model, mode: Array) -> Scene:
 def _sign_pattern(model: Model) -> Array:
     """A pattern with no symmetry, so that each mode keeps its sign while a slider moves."""
     grid = model.grid
-    shares = (grid.centers[model.cells] - grid.bounds[:, 0]) / box_lengths(grid)
+    shares = (model.centers - grid.bounds[:, 0]) / box_lengths(grid)
     return model.stationary * np.exp(shares @ np.linspace(3, 2, grid.ndim))
 
 

@@ -12,7 +12,6 @@ from ..resources import in_parallel
 from .chain import Chain
 
 _PIECE = 2**14  # cells; so many of all the vectors fit the cache
-_THREADS_FROM = 20_000  # cells
 
 
 class _Stored:
@@ -62,8 +61,7 @@ class Block:
         return self.dtype is np.float32
 
     def _each(self, work: Any, items: Sequence[Any]) -> list[Any]:
-        many = self.chain.size > _THREADS_FROM
-        return in_parallel(work, items) if many else list(map(work, items))
+        return in_parallel(work, items, size=self.chain.size)
 
     def grow(self, size: int) -> None:
         """Fill up with random vectors, whose entries have a variance of 1 / cells."""

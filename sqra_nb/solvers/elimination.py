@@ -6,6 +6,8 @@ which makes their block safe to solve. What remains is a small chain on the pins
 sums of positive terms; it is eliminated without any subtraction (Grassmann–Taksar–Heyman).
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse import csgraph
@@ -19,7 +21,7 @@ from .refinement import Refinement
 
 _MAX_PINS = 800  # their own elimination takes a second, and grows with the cube
 _MAX_SENSITIVITY = 3e7  # times a few EPS, this leaves seven digits
-_ROUGH = 0.05  # good enough for the sensitivity
+_ROUGH = 0.2  # the relative error that is allowed in the two solves for the sensitivity
 
 
 class PinnedFactor:
@@ -46,6 +48,7 @@ class PinnedFactor:
         budget = max(8, min(_MAX_PINS, 40_000_000 // (len(diagonal) + 1)))
         self.pins = pins if len(pins) == len(diagonal) else pins[:budget]
         self.sensitivity, self.rounding = 1.0, Factorisation.backward_error
+        self.iterates = False
         logs = chain.log_stationary if inside is None else chain.log_stationary[inside]
         for rounds_left in reversed(range(12)):
             self.free = free = np.delete(np.arange(len(diagonal)), self.pins)
@@ -53,7 +56,8 @@ class PinnedFactor:
             if not len(free):
                 break
             self.solver: Factorisation | Refinement
-            if should_factorise(chain, n_solves + len(self.pins)):
+            self.iterates = not should_factorise(chain, n_solves + len(self.pins))
+            if not self.iterates:
                 self.solver = Factorisation(self.links, self.diagonal)
             else:
                 warn_if_short_of_factors(chain, n_solves + len(self.pins))
@@ -71,8 +75,17 @@ class PinnedFactor:
             self.pins = np.r_[self.pins, free[traps]]
         require_memory(24 * len(self.free) * len(self.pins), f"solving for {len(self.pins)} wells")
         self.into_pins = links[self.pins][:, self.free]
-        self.harmonic = self.solve(links[self.free][:, self.pins].toarray())
-        self.pin_links = links[self.pins][:, self.pins].toarray() + self.into_pins @ self.harmonic
+        self._to_pins = links[:, self.pins]
+
+    @cached_property
+    def harmonic(self) -> Array:
+        """Column p solves the free cells' equations with 1 on pin p, and 0 on the other pins."""
+        return self.solve(self._to_pins[self.free].toarray())
+
+    @cached_property
+    def pin_links(self) -> Array:
+        """The links between pins, once the free cells are eliminated."""
+        return np.asarray(self._to_pins[self.pins].toarray() + self.into_pins @ self.harmonic)
 
     def _find_traps(self) -> Array:
         """Set `sensitivity`, and return one cell of each region where it is too large."""

@@ -98,7 +98,8 @@ class Refinement:
     factors are `within_reach`, they take over.
     """
 
-    backward_error = 3 * _TOLERANCE  # it counts the diagonal twice, and has a rounding of its own
+    # The test counts the diagonal twice and rounds; and the sensitivity is found only roughly.
+    backward_error = 4 * _TOLERANCE
 
     def __init__(
         self,
@@ -129,7 +130,7 @@ class Refinement:
             try:
                 if rhs.ndim == 1:
                     return quietly(rhs)
-                return np.array(in_parallel(quietly, rhs.T, "solving")).T
+                return np.array(in_parallel(quietly, rhs.T, "solving", len(rhs))).T
             except StalledError:
                 if not self._within_reach:
                     raise

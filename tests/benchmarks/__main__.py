@@ -1,10 +1,14 @@
 """`make bench`: each job beside its baseline, in one run. Name sections to run only those."""
 
+import io
 import multiprocessing
 import os
+import subprocess
 import sys
 import tempfile
+import zipfile
 from concurrent.futures import ProcessPoolExecutor
+from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
@@ -12,6 +16,7 @@ import numpy as np
 from tests.benchmarks import jobs
 
 COUPLED, UNCOUPLED = [-1.238044, -1.291946, -1.376566], [-1.582821] * 3
+FIRST_RELEASE = "f445482"
 wrong = []
 
 
@@ -19,6 +24,40 @@ def run(job, *arguments):
     """A fresh process per job, so that peak memory is the job's own and nothing is cached."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return SimpleNamespace(**pool.submit(jobs.timed, job, arguments).result())
+
+
+@cache
+def _first_release():
+    """A folder with the package as it was, from the history of this clone."""
+    folder = tempfile.TemporaryDirectory()
+    archive = subprocess.check_output(["git", "archive", "--format=zip", FIRST_RELEASE, "sqra_nb"])
+    zipfile.ZipFile(io.BytesIO(archive)).extractall(folder.name)
+    _run_from(folder.name, jobs.warm_up)
+    return folder
+
+
+def _run_from(folder, job, *arguments):
+    sys.path.insert(0, folder)  # a spawned process inherits the path
+    try:
+        result = run(job, *arguments)
+    finally:
+        sys.path.remove(folder)
+    assert result.package.startswith(folder)
+    return result
+
+
+def run_first(job, *arguments):
+    """The same job with the first release."""
+    return _run_from(_first_release().name, job, *arguments)
+
+
+def median(count, job, *arguments):
+    """For short jobs, of which fresh pages of memory are a large and varying part."""
+    return sorted((run(job, *arguments) for _ in range(count)), key=lambda r: r.seconds)[count // 2]
+
+
+def under(result, gib):
+    return f"memory < {gib} GiB {'met' if result.gib < gib else 'MISSED'}"
 
 
 def close(found, expected, tolerance=1e-6):
@@ -38,16 +77,19 @@ def report(name, ours, baseline, right, most=None, note=""):
 
 
 def nine_dimensions():
-    base, ours = run(jobs.cmdtools, "coupled"), run(jobs.eigenpairs, "coupled")
+    base, ours = run(jobs.cmdtools, "coupled"), median(5, jobs.eigenpairs, "coupled")
     right = (
         close(ours.values, COUPLED) and close(ours.values, base.values, 1e-7) and ours.error < 1e-7
     )
-    memory = (
-        f"memory < 1.5 GiB {'met' if ours.gib < 1.5 else 'MISSED'}, baseline {base.gib:.2f} GiB"
-    )
-    report("9-D coupled, 4 eigenpairs", ours, base.seconds, right, 1 / 10, memory)
-    # Fresh pages of memory are half of this short job, and their cost varies: take the median.
-    ours = sorted((run(jobs.rate_matrix) for _ in range(7)), key=lambda job: job.seconds)[3]
+    memory = f"{under(ours, 1.5)}, baseline {base.gib:.2f} GiB"
+    report("9-D coupled, vs cmdtools", ours, base.seconds, right, 1 / 25, memory)
+    for name, other, most in (
+        ("plain SciPy", run(jobs.plain_scipy), 1 / 8),
+        ("first release", run_first(jobs.eigenpairs, "coupled"), None),
+    ):
+        right, note = close(ours.values, other.values, 1e-7), f"baseline {other.gib:.2f} GiB"
+        report(f"9-D coupled, vs {name}", ours, other.seconds, right, most, note)
+    ours = median(7, jobs.rate_matrix)
     report(
         "9-D rate matrix", ours, base.build, close(ours.fingerprint, base.fingerprint, 1e-9), 1 / 30
     )
@@ -86,26 +128,60 @@ def slider():
 def fine_grids():
     """Against LOBPCG with pyamg, the usual choice for stiff grids, and SciPy where it finishes."""
     for ndim, bins, baselines in (
-        (2, 1000, (jobs.multigrid, jobs.shift_invert)),
-        (3, 128, (jobs.multigrid,)),
+        (2, 1000, (jobs.bounded_lobpcg, jobs.plain_lobpcg, jobs.shift_invert)),
+        (3, 128, (jobs.plain_lobpcg,)),
     ):
         ours = run(jobs.eigenpairs, "coupled", ndim, bins)
         for job in baselines:
-            base = run(job, ndim, bins)
+            base = (run_first if job is jobs.bounded_lobpcg else run)(job, ndim, bins)
             name, note = f"{ndim}-D, {bins} bins, vs {job.__name__}", f"baseline {base.gib:.2f} GiB"
-            report(name, ours, base.seconds, close(ours.values, base.values), note=note)
+            report(name, ours, base.seconds, close(ours.values, base.values), 1, note)
 
 
 def high_barriers():
-    """Grids too wide to factorise. The first baseline factorises anyway; the rest are smaller."""
-    small = run(jobs.barrier, 48, "flux")
-    for name, ours, base in (
-        ("60 kT flux, 48³, vs factors", small, run(jobs.barrier, 48, "flux", True)),
-        ("60 kT flux, 48 → 100 bins (9×)", run(jobs.barrier, 100, "flux"), small),
-        ("60 kT modes, 48 → 100 bins (9×)", *(run(jobs.barrier, n, "modes") for n in (100, 48))),
-    ):
+    """Grids too wide to factorise; one baseline factorises anyway."""
+    rows = []
+    for quantity, most in (("modes", 1 / 4), ("flux", 1 / 3)):
+        small, large = (run(jobs.barrier, bins, quantity) for bins in (48, 100))
+        first = run_first(jobs.barrier, 100, quantity)
+        rows.append((f"60 kT {quantity}, 100³, vs first release", large, first, most))
+        rows.append((f"60 kT {quantity}, 48 → 100 bins (9×)", large, small, 12))
+    rows.append(("60 kT flux, 48³, vs factors", small, run(jobs.barrier, 48, "flux", True), None))
+    unequal, equal = (run(jobs.unequal_diffusion, ratio) for ratio in (4e6, 1))
+    rows.append(("40³, D of 4e6 : 1, vs equal D", unequal, equal, None))
+    for name, ours, base, most in rows:
         right = max(ours.error, base.error) < 1e-6
-        report(name, ours, base.seconds, right, note=f"baseline {base.gib:.2f} GiB")
+        report(name, ours, base.seconds, right, most, f"baseline {base.gib:.2f} GiB")
+
+
+def valleys():
+    """The baseline is the first release's time for the 9-D benchmark."""
+    base = run_first(jobs.eigenpairs, "coupled")
+    for ndim, cells, value, most, gib in (
+        (6, 818_052, -0.111904, 2, 1),
+        (7, 5_086_234, -0.111450, None, 4),
+    ):
+        ours = run(jobs.valley, ndim)
+        right = ours.cells == cells and close(ours.value, value) and ours.error < 1e-7
+        report(
+            f"{ndim}-D valley, {ours.cells:,} cells",
+            ours,
+            base.seconds,
+            right,
+            most,
+            under(ours, gib),
+        )
+
+
+def hundred_million():
+    """On request only: the first release takes 20 GiB and several minutes."""
+    ours, base = (
+        run(jobs.eigenpairs, "coupled", 8, 10),
+        run_first(jobs.eigenpairs, "coupled", 8, 10),
+    )
+    right = close(ours.values, base.values, 1e-7) and ours.error < 1e-7
+    note = f"{under(ours, 12)}, baseline {base.gib:.2f} GiB"
+    report("8-D, 1e8 cells, vs first release", ours, base.seconds, right, 1 / 1.5, note)
 
 
 def grid_check():
@@ -161,14 +237,15 @@ if __name__ == "__main__":
         slider,
         fine_grids,
         high_barriers,
+        valleys,
         grid_check,
         diffusion,
         growth,
     )
-    sections = {part.__name__: part for part in parts}
+    sections = {part.__name__: part for part in (*parts, hundred_million)}
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"unknown section {unknown}; choose from {list(sections)}")
     print(f"warm-up (compiles on first use): {run(jobs.warm_up).seconds:.1f} s")
-    for section in sys.argv[1:] or sections:
+    for section in sys.argv[1:] or [part.__name__ for part in parts]:
         sections[section]()
     sys.exit(f"wrong answers: {wrong}" if wrong else 0)

@@ -5,10 +5,11 @@ import resource
 import sys
 import time
 import warnings
+from functools import reduce
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import eigs, eigsh
+from scipy.sparse.linalg import eigs, eigsh, lobpcg
 from scipy.spatial import HalfspaceIntersection, KDTree, Voronoi
 
 import sqra_nb as sq
@@ -29,6 +30,7 @@ def timed(job, arguments):
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return {
         "seconds": seconds,
+        "package": sq.__file__,
         "gib": peak / 2 ** (30 if sys.platform == "darwin" else 20),
     } | answer
 
@@ -84,11 +86,45 @@ def shift_invert(ndim, bins):
     return {"values": np.sort(values)[::-1][1:].tolist()}
 
 
-def multigrid(ndim, bins):
+def plain_scipy():
+    """The 9-D benchmark in its symmetric form, by Kronecker sums and Lanczos."""
+    width = 2 * np.pi / 5
+    axis = -np.pi + (np.arange(5) + 0.5) * width
+    energies = POTENTIALS["coupled"](*np.meshgrid(*[axis] * 9, indexing="ij", sparse=True))
+    root = np.exp(-energies.ravel() / (2 * KT))
+    ring = sparse.csr_array(np.roll(np.eye(5), 1, 0) + np.roll(np.eye(5), -1, 0)) * KT / width**2
+    links = reduce(lambda a, b: sparse.kronsum(a, b, format="csr"), [ring] * 9)
+    values = eigsh(links - sparse.diags_array(links @ root / root), 4, which="LA", tol=1e-6)[0]
+    return {"values": np.sort(values)[::-1][1:].tolist()}
+
+
+def bounded_lobpcg(ndim, bins):
+    """LOBPCG with pyamg until its error bounds hold, as the first release has it."""
     from sqra_nb.solvers.multigrid import multigrid_modes
 
     modes = multigrid_modes(_model(POTENTIALS["coupled"], ndim, bins)._chain, 3)
     return {"values": (-modes.rates).tolist()}
+
+
+def plain_lobpcg(ndim, bins):
+    """The same with no bounds, tuned: one spare vector, and residuals just enough for 1e-7."""
+    import pyamg
+
+    model = _model(POTENTIALS["coupled"], ndim, bins)
+    root = np.sqrt(model.stationary)
+    matrix = -sparse.diags_array(root) @ model.rate_matrix @ sparse.diags_array(1 / root)
+    cycle = pyamg.ruge_stuben_solver(sparse.csr_matrix(matrix + sparse.eye_array(len(root))))
+    start = np.random.default_rng(0).standard_normal((len(root), 4))
+    values = lobpcg(
+        matrix,
+        start,
+        M=cycle.aspreconditioner(),
+        Y=root[:, None],
+        tol=3e-4,
+        maxiter=200,
+        largest=False,
+    )[0]
+    return {"values": (-values[:3]).tolist()}
 
 
 def _barrier_model(bins):
@@ -105,7 +141,7 @@ def _barrier_model(bins):
 def barrier(bins, quantity, factorise=False):
     """The relative error of the reactive flux or of κ₁, against the sum of resistances along x."""
     if factorise:
-        sq.solvers.factorisation._CHEAP_WIDTH = bins**2
+        sq.solvers.elimination.should_factorise = lambda *_: True
     model = _barrier_model(bins)
     x = model.grid.axes[0]
     weights = np.exp(-60 * (x**2 - 1) ** 2)
@@ -234,3 +270,26 @@ def warm_up():
     """Fill numba's cache, as the first large model after installing does."""
     _model(POTENTIALS["coupled"], 8, 5).rate_matrix  # noqa: B018
     return eigenpairs("coupled", 8)
+
+
+def valley(ndim):
+    """The diagonal valley up to V = 16, grown from a seed in one of its wells."""
+    from tests.support import valley_model
+
+    start, model = time.perf_counter(), valley_model(ndim)
+    spectrum = model.spectrum(2)
+    return {
+        "seconds": time.perf_counter() - start,
+        "value": spectrum.eigenvalues[1],
+        "error": spectrum.errors[1],
+        "cells": model.n_cells,
+    }
+
+
+def unequal_diffusion(ratio):
+    """A 12 kT barrier on 40³ cells, with D along the last axis `ratio` times the others'."""
+    grid, well = sq.RectangularGrid([(-1.5, 1.5)] * 3, 40), lambda x: 12 * (x**2 - 1) ** 2
+    diffusion = (1, 1, ratio)
+    model = sq.Model(grid, lambda x, y, z: well(x) + y**2 + (z - y) ** 2, kT=1, diffusion=diffusion)
+    line = sq.Model(sq.RectangularGrid((-1.5, 1.5), 40), well, kT=1, diffusion=1)
+    return {"error": abs(model.spectrum(4).eigenvalues[1] / line.spectrum(2).eigenvalues[1] - 1)}
