@@ -16,9 +16,10 @@ _SMALL_CUT = 0.005  # of a rate; what the advice on max_energy aims at
 def on_cut(what: str, error: GridError, height: float, kT: float) -> str:
     """For a model that ends at this `height` above its minimum."""
     # With several axes, what lies past the cut falls by a factor e in about 1.5 kT.
-    enough = height + 1.5 * kT * math.log(abs(error.cut) / _SMALL_CUT)
+    cut = min(max(error.cut, -1), 2)  # more is past a first-order estimate
+    enough = height + 1.5 * kT * math.log(abs(cut) / _SMALL_CUT)
     where, effect = ("the pass of", "slow") if error.cut > 0 else ("the wells of", "fast")
-    size = percent(abs(math.expm1(-max(error.cut, -1))))
+    size = percent(abs(math.expm1(-cut)))
     return (
         f"max_energy cuts through {where} {what}, and makes it too {effect} by an estimated "
         f"{size}; raise it to max_energy={enough:.3g}"

@@ -1,5 +1,6 @@
 """A landscape as seen along two of its axes, so that results can draw themselves."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,11 +10,13 @@ from scipy import sparse
 from .checks import Array
 from .grids import Grid, RectangularGrid
 from .grids.base import box_lengths, tiles_of
-from .grids.subsets import coordinates_of, volumes_of
+from .grids.subsets import bins_of, coordinates_of, volumes_of
 from .interfaces import Terrain
+from .resources import require_memory
 
 _TOP = 25  # kT: a colour scale that reaches up the walls leaves no shades for the wells
 _FLAT = 0.1  # kT: the least scale, lest rounding look like a landscape
+_VAST = 4_000_000  # cells of a view, which no screen could show
 _LONGEST_NAME = 24
 
 
@@ -31,14 +34,32 @@ class Scene:
 
     @cached_property
     def view(self) -> Grid:
-        grid = self.grid
+        grid, shown = self.grid, list(self.shown[: self.grid.ndim])
+        periodic = [grid.periodic[n] for n in shown]
+        if isinstance(grid, RectangularGrid) and math.prod(grid.shape[n] for n in shown) > _VAST:
+            return self._cropped(grid, shown)
         if grid.ndim <= 2:
             return grid
-        bounds, periodic = grid.bounds[list(self.shown)], [grid.periodic[n] for n in self.shown]
         if isinstance(grid, RectangularGrid):
-            centers = [grid.axes[n] for n in self.shown]
-            return RectangularGrid.from_centers(centers, periodic, bounds=bounds)
-        return RectangularGrid(bounds, round(grid.n_cells ** (1 / grid.ndim)), periodic)
+            centers = [grid.axes[n] for n in shown]
+            return RectangularGrid.from_centers(centers, periodic, bounds=grid.bounds[shown])
+        bins = round(grid.n_cells ** (1 / grid.ndim))
+        return RectangularGrid(grid.bounds[shown], bins, periodic)
+
+    def _cropped(self, grid: RectangularGrid, shown: list[int]) -> Grid:
+        """Only as much of the box as the cells reach."""
+        centers, bounds = [], []
+        for axis in shown:
+            bins = bins_of(grid, self.cells, axis)
+            centers.append(grid.axes[axis][bins.min() : bins.max() + 1])
+            bounds.append(grid.edges[axis][[bins.min(), bins.max() + 1]])
+        wraps = [
+            grid.periodic[n] and len(x) == grid.shape[n]
+            for n, x in zip(shown, centers, strict=True)
+        ]
+        view = RectangularGrid.from_centers(centers, wraps, bounds=bounds)
+        require_memory(100 * view.n_cells, f"drawing {view!r}", "plot model.centers yourself")
+        return view
 
     @cached_property
     def _seen_in(self) -> Array:
@@ -46,7 +67,12 @@ class Scene:
         if self.view is self.grid:
             return self.cells
         return self.view.locate(
-            np.column_stack([coordinates_of(self.grid, self.cells, axis) for axis in self.shown])
+            np.column_stack(
+                [
+                    coordinates_of(self.grid, self.cells, axis)
+                    for axis in self.shown[: self.view.ndim]
+                ]
+            )
         )
 
     def total(self, values: Array) -> Array:
@@ -92,7 +118,7 @@ class Scene:
     @cached_property
     def terrain(self) -> Terrain:
         heights, label = self._lowest, "free energy" if self.unit else "energy"
-        if self.view is not self.grid:
+        if self.grid.ndim > 2:
             if self.kT is None:
                 label = f"lowest {label}"
             else:

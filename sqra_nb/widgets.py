@@ -2,6 +2,7 @@
 
 from .course.accuracy import four_well_modes, transitions
 from .course.dipeptide import dipeptide_angles, dipeptide_grid, dipeptide_lag
+from .course.internal import helix, sphere
 from .course.laplacian import cell_faces, free_diffusion
 from .course.minimization import fitted_flux, flux_roots
 from .course.performance import bins_scan, dimension_scan
@@ -28,9 +29,11 @@ __all__ = [
     "four_well_modes",
     "free_diffusion",
     "grid_and_box",
+    "helix",
     "high_barrier",
     "hopping",
     "repeated_eigenvalues",
+    "sphere",
     "steep_walls",
     "surface_explorer",
     "taylor_lag",

@@ -15,7 +15,7 @@ NAMES = sorted(path.name for path in (ROOT / "notebooks").glob("*.ipynb"))
 def test_copy_never_overwrites(tmp_path, capsys):
     (tmp_path / NAMES[0]).write_text("my notes")
     cli.main(["copy", str(tmp_path)])
-    assert sorted(path.name for path in tmp_path.iterdir()) == NAMES and len(NAMES) == 10
+    assert sorted(path.name for path in tmp_path.iterdir()) == NAMES and len(NAMES) == 11
     assert (tmp_path / NAMES[0]).read_text() == "my notes"
     assert "differs" in capsys.readouterr().out
 

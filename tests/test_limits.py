@@ -55,6 +55,7 @@ def test_file_size(tmp_path, monkeypatch):
     [
         ("0::/pod/box", "pod", ("memory.max", "memory.current", "inactive_file")),
         ("0::/", "", ("memory.max", "memory.current", "inactive_file")),
+        ("0::/pod", "pod", ("memory.high", "memory.current", "inactive_file")),
         (
             "4:memory:/outside/name",
             "memory",
@@ -66,9 +67,11 @@ def test_a_containers_cap_counts(tmp_path, monkeypatch, membership, folder, file
     group = tmp_path / "groups" / folder
     group.mkdir(parents=True)
     (tmp_path / "own").write_text(f"9:cpu:/\n{membership}\n")
+    (group / "memory.max").write_text("max\n")
     (group / files[0]).write_text(f"{300 * 2**20}\n")
     (group / files[1]).write_text(f"{250 * 2**20}\n")
-    (group / "memory.stat").write_text(f"anon 5\n{files[2]} {10 * 2**20}\n")
+    active = files[2].replace("inactive", "active")
+    (group / "memory.stat").write_text(f"anon 5\n{files[2]} {4 * 2**20}\n{active} {6 * 2**20}\n")
     monkeypatch.setattr(resources, "_OWN_CGROUPS", tmp_path / "own")
     monkeypatch.setattr(resources, "_CGROUP_ROOT", tmp_path / "groups")
     assert resources.available_memory() == 60 * 2**20

@@ -82,6 +82,8 @@ def parse_diffusion(grid: Grid, parts: list[FieldLike], cells: Array | None = No
         cell_values(grid, part, "diffusion") if cells is None else _on_some(grid, part, cells)
         for part in parts
     ]
+    if cells is not None:
+        _require_positive(grid, np.array(rows), cells)
     for part in parts:
         warn_of_seam(grid, part, "diffusion", lambda a, b: np.abs(np.log(a / b)) > SEAM, cells)
     return np.array(rows)
@@ -188,8 +190,6 @@ def networks(
 
 def network_on(grid: RectangularGrid, cells: Array, diffusion: Diffusion) -> Network:
     """The network of method "exact" on ascending `cells`, to which an array of D belongs too."""
-    if isinstance(diffusion, np.ndarray):
-        _require_positive(grid, diffusion, cells)
     following = next_cells(grid, cells)
     couplings = np.empty(following.shape)
     for number, axis in enumerate(axes_of(grid)):

@@ -36,7 +36,8 @@ def killed_chain(
     if solver.rounding > TRUSTED:
         warn_accuracy(
             f"{what} may have a relative error of {solver.rounding:.1g}: the landscape has more "
-            "deep wells than can be treated separately; smooth it, or lower max_energy"
+            "deep wells, or more unequal D/h², than can be treated separately; smooth it, lower "
+            "max_energy, or give the fast axes fewer bins"
         )
     return solver
 

@@ -16,9 +16,11 @@ from ..resources import fits_in_memory, n_threads, progress, require_memory
 from .block import Block
 from .chain import Chain
 from .guess import Witnesses, mean_field_modes, on_grid
-from .modes import ROUNDING, TRUSTED, Modes, bounded_modes, ritz_errors, rounding_floor
+from .modes import LARGE, ROUNDING, TRUSTED, Modes, bounded_modes, ritz_errors, rounding_floor
 
-_MAX_PRODUCTS = 4000  # per vector; by then multigrid would have finished
+# Products per vector after which multigrid would have finished. Stored links are slower to apply.
+_MAX_PRODUCTS, _MAX_STORED_PRODUCTS = 4000, 1000
+_TOLERANCE, _LARGE_TOLERANCE = 1e-11, 3e-8  # relative; the latter is in reach of single precision
 _SINGLE_EPS = float(np.finfo(np.float32).eps)
 _CROWDED = 0.85  # a wanted eigenvalue this near the block's last one would converge too slowly
 _WITNESSES = 3  # random vectors beside a guess; fewer would need longer filters
@@ -81,7 +83,7 @@ class _Iteration:
             self.block.filter(cut, self.top, degree)
         self.values, self.residuals, rotation = self.block.ritz()
         self.errors = ritz_errors(self.values, self.residuals)
-        tolerance = 1e-11 if self.chain.size <= 100_000 else 3e-8  # large grids pay for digits
+        tolerance = _TOLERANCE if self.chain.size <= LARGE else _LARGE_TOLERANCE
         goal = np.maximum(tolerance * self.values[: self.count], 1e-300)
         if not self.block.is_single:
             goal = np.maximum(goal, rounding_floor(self.chain, self.block.vectors[: self.count]))
@@ -92,6 +94,12 @@ class _Iteration:
             self.witnesses.follow(self.filters, rotation)
             chance = self.witnesses.log_chance(self.values, self.residuals, self.count)
             self.doubt = max(0, chance - math.log(_RISK))
+
+    @property
+    def still_needed(self) -> float:
+        """The fewest products that could do, were the wanted modes far below the cut."""
+        cut = max(self.values[-1] / self.top, 1e-15)
+        return math.log(min(max(self.excess, 1), 1e16)) / (4 * math.sqrt(cut))
 
     @property
     def is_crowded(self) -> bool:
@@ -129,18 +137,20 @@ class _Iteration:
 def chebyshev_modes(chain: Chain, count: int, hand_over: bool = False) -> Modes:
     """The `count` slowest modes, with absolute error bounds.
 
-    With `hand_over`, stop as soon as the slowest is seen to be too slow for such bounds.
+    With `hand_over`, stop as soon as the slowest is seen to be too slow for such bounds, or
+    multigrid to be quicker.
     """
     size = min(2 * math.ceil((count + max(5, count // 2)) / 2), chain.size - 1)
     require_memory(_block_bytes(chain, size, count), f"finding {count + 1} modes of this grid")
     typical_exit = np.einsum("i,i,i", *[chain.sqrt_stationary] * 2, chain.exit_rates)
     too_slow = ROUNDING * typical_exit / (TRUSTED / 10) if hand_over else -math.inf
+    most = _MAX_STORED_PRODUCTS if hand_over and not chain.is_stencil else _MAX_PRODUCTS
     iteration, products, steps_in_doubt = _Iteration(chain, count, size, chain.is_stencil), 0, 0
     for _ in progress(itertools.count(), "eigenvalues"):
         iteration.step()
         products += sum(degree for _, degree in iteration.filters)
         converged = iteration.excess <= 1 and not iteration.doubt
-        if converged or iteration.values[0] < too_slow or products > _MAX_PRODUCTS:
+        if converged or iteration.values[0] < too_slow or products + iteration.still_needed > most:
             break
         steps_in_doubt += iteration.excess <= 1
         if iteration.witnesses and (iteration.is_crowded or steps_in_doubt > 3):

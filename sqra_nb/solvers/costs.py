@@ -14,6 +14,7 @@ _MULTIGRID_SETUP, _MULTIGRID_SOLVE = 250, 150  # per link; a solve is about 30 c
 _FAR_SLOWER = 5
 _INDEX_LIMIT = 2**31  # SuperLU and pyamg count in 32 bits
 _SUPERLU_FILL = 30  # it reserves this many entries for each of the matrix's
+_SUPERLU_SCRATCH = 200  # bytes per row in one work array; it fails between 10.5 and 12.5 million
 
 
 def is_flat(chain: Chain) -> bool:
@@ -36,7 +37,7 @@ def _multigrid_bytes(chain: Chain) -> float:
 
 def _superlu_can_index(chain: Chain) -> bool:
     entries = max(_SUPERLU_FILL * (chain.n_links + chain.size), _factor_bytes(chain) / 12)
-    return entries < _INDEX_LIMIT
+    return max(entries, _SUPERLU_SCRATCH * chain.size) < _INDEX_LIMIT
 
 
 def factors_within_reach(chain: Chain) -> bool:

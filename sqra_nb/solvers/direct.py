@@ -15,7 +15,7 @@ from ..checks import EPS, Array
 from ..resources import one_blas_thread, progress, require_memory
 from .chain import Chain
 from .elimination import PinnedFactor
-from .modes import Modes
+from .modes import LARGE, Modes
 from .subspace import Subspace
 
 _GUARDS, _GUARD_TOLERANCE = 2, 1e-2  # modes past the wanted ones, which need few digits
@@ -84,9 +84,7 @@ def direct_modes(chain: Chain, count: int, guess: Array | None = None) -> Modes:
     factor = PinnedFactor(chain, chain.coupling, chain.exit_rates, pins, None, count)
     space = Subspace(chain, factor, capacity=_CAPACITY * (count + _GUARDS))
     rounding = factor.rounding + 8 * EPS * (np.ptp(chain.log_stationary) + len(factor.pins))
-    tolerance = max(
-        1e-10 if chain.size <= 100_000 else 1e-7, rounding
-    )  # large grids pay for digits
+    tolerance = max(1e-10 if chain.size <= LARGE else 1e-7, rounding)
     with one_blas_thread() if factor.iterates else nullcontext():
         if len(factor.free):
             # A random block sees every copy of a repeated eigenvalue; one vector sees only one.

@@ -20,7 +20,8 @@ from .factorisation import PADDING, Factorisation, underflow_error
 from .refinement import Refinement
 
 _MAX_PINS = 800  # their own elimination takes a second, and grows with the cube
-_MAX_SENSITIVITY = 3e7  # times a few EPS, this leaves seven digits
+_MAX_SENSITIVITY = 6e7  # times either solver's backward error, twice this is still below 1e-6
+_MAX_ROUNDS = 18  # enough to add the most pins
 _ROUGH = 0.2  # the relative error that is allowed in the two solves for the sensitivity
 
 
@@ -50,7 +51,7 @@ class PinnedFactor:
         self.sensitivity, self.rounding = 1.0, Factorisation.backward_error
         self.iterates = False
         logs = chain.log_stationary if inside is None else chain.log_stationary[inside]
-        for rounds_left in reversed(range(12)):
+        for rounds_left in reversed(range(_MAX_ROUNDS)):
             self.free = free = np.delete(np.arange(len(diagonal)), self.pins)
             self.links, self.diagonal = links[free][:, free], diagonal[free]
             if not len(free):
@@ -68,7 +69,9 @@ class PinnedFactor:
                     inside is None,
                     factors_within_reach(chain),
                 )
-            traps = self._find_traps()[: max(0, budget - len(self.pins))] if adapt else free[:0]
+            # Half as many again as so far, for a region that no single pin can serve.
+            traps = self._find_traps((len(self.pins) - len(pins)) // 2) if adapt else free[:0]
+            traps = traps[: max(0, budget - len(self.pins))]
             self.rounding = self.solver.backward_error * self.sensitivity
             if not len(traps) or not rounds_left:
                 break
@@ -87,8 +90,8 @@ class PinnedFactor:
         """The links between pins, once the free cells are eliminated."""
         return np.asarray(self._to_pins[self.pins].toarray() + self.into_pins @ self.harmonic)
 
-    def _find_traps(self) -> Array:
-        """Set `sensitivity`, and return one cell of each region where it is too large."""
+    def _find_traps(self, extra: int) -> Array:
+        """Set `sensitivity`, and return cells where it is too large: one per region, or `extra`."""
         once = self.solver.solve(self.diagonal, rtol=_ROUGH)
         largest = np.abs(once).max()
         growth = self.solver.solve(self.diagonal * (once / largest), rtol=_ROUGH) / once * largest
@@ -100,7 +103,9 @@ class PinnedFactor:
             return trapped
         trapped = trapped[np.argsort(-np.abs(once[trapped]))]
         region = csgraph.connected_components(self.links[trapped][:, trapped], directed=False)[1]
-        return trapped[np.unique(region, return_index=True)[1]]
+        worst = np.unique(region, return_index=True)[1]
+        others = np.random.default_rng(0).permutation(np.delete(trapped, worst))
+        return np.r_[trapped[worst], others[: max(0, extra - len(worst))]]
 
     def solve(self, rhs: Array, transpose: bool = False) -> Array:
         return self.solver.solve(rhs, transpose) if rhs.size else rhs

@@ -9,6 +9,7 @@ from ..checks import EPS, Array
 from .chain import Chain
 
 TRUSTED = 1e-6  # a larger relative error in an eigenvalue is worth a warning
+LARGE = 100_000  # cells, above which spare digits cost more time than they are worth
 ROUNDING = 64 * EPS  # of a sum over a cell's links, which are at most 64 on a rectangular grid
 
 

@@ -27,7 +27,7 @@ def _n_parents(links_per_cell: float) -> int:
     Up to 3-D, four give a digit per cycle. With more axes they would fill the coarse matrices, and
     since such grids are short, one or two take little more cycles.
     """
-    return int(np.clip(24 // max(links_per_cell, 1), 1, 4))
+    return 4 if links_per_cell <= 6.5 else 2 if links_per_cell <= 8 else 1
 
 
 @compiled

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.special import j1, jnp_zeros
 
 import sqra_nb as sq
 from tests.support import (
@@ -157,16 +158,43 @@ def test_diffusion_per_axis_in_a_flat_box():
 
 @pytest.mark.parametrize("as_array", [False, True])
 def test_a_diffusion_of_its_own_for_each_axis_makes_a_sphere(as_array):
-    errors = []
-    for bins in (20, 40):
+    """The error falls like h², times a logarithm for the modes that flow across the poles.
+
+    There √(sin θ₁ sin θ₂) is too small by h²/8θ², which sums to (3/32) h² ln(1/h) for l = 1.
+    """
+    errors, counts = [], np.array([10, 20, 40])
+    for bins in counts.tolist():
         grid = sq.RectangularGrid([(0, np.pi), CIRCLE], (bins, 2 * bins), periodic=(False, True))
         around = np.sin(grid.centers[:, 0]) ** -2 if as_array else lambda a, b: np.sin(a) ** -2
         model = sq.Model(
             grid, lambda theta, phi: -np.log(np.sin(theta)), kT=1, diffusion=(1, around)
         )
-        spectrum = model.spectrum(9)
-        errors.append(np.abs(spectrum.eigenvalues[1:] / -np.repeat([2, 6], [3, 5]) - 1).max())
-    assert errors[1] < 0.01 and errors[1] < errors[0] / 3
+        errors.append(1 - model.spectrum(9).eigenvalues[1:] / -np.repeat([2, 6], [3, 5]))
+    assert np.abs(errors[-1]).max() < 0.01
+    scaled = np.array(errors) / (np.pi / counts[:, None]) ** 2
+    per_e_fold = np.diff(scaled, axis=0) / np.log(2)
+    # In order of speed: l = 1 with m = 0, ±1; l = 2 with m = 0, ±1, ±2.
+    assert_allclose(per_e_fold[-1], np.array([0, 3, 3, 0, 5, 5, 0, 0]) / 32, atol=0.007)
+
+
+def test_polar_coordinates_make_a_disc():
+    """The eigenvalues are the squares of the first zeros of J₁′ and J₂′."""
+    expected = -np.repeat([jnp_zeros(order, 1)[0] ** 2 for order in (1, 2)], 2)
+    assert_allclose(expected[::2], [-3.38996, -9.32836], atol=1e-5)
+    errors, counts = [], np.array([10, 20, 40, 80])
+    for bins in counts.tolist():
+        grid = sq.RectangularGrid([(0, 1), CIRCLE], (bins, 4 * bins), periodic=(False, True))
+        model = sq.Model(
+            grid, lambda r, angle: -2 * np.log(r), kT=2, diffusion=(1, lambda r, angle: r**-2)
+        )
+        errors.append(1 - model.spectrum(5).eigenvalues[1:] / expected)
+    across, _, around, _ = np.transpose(errors)
+    assert np.abs(errors[-1]).max() < 1e-3
+    assert order_of_convergence(counts, around) == pytest.approx(2, abs=0.02)
+    # The first pair flows across the centre, which adds the same logarithm as on the sphere.
+    zero = np.sqrt(-expected[0])
+    slope = 1 / (32 * (1 - zero**-2) / 2 * j1(zero) ** 2)
+    assert_allclose(np.diff(across * counts**2) / np.log(2), slope, rtol=0.02)
 
 
 def test_each_axis_keeps_its_own_profile_and_its_own_grid_error():
