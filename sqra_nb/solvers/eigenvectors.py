@@ -9,8 +9,9 @@ from scipy import sparse
 from scipy.sparse.linalg import bicgstab
 
 from ..checks import Array
+from ..resources import fits_in_memory
 from .chain import Chain
-from .costs import should_factorise
+from .costs import elimination_bytes, is_flat, should_factorise
 from .elimination import KilledChain
 from .modes import Modes
 
@@ -18,7 +19,8 @@ from .modes import Modes
 def _continue_into(chain: Chain, unknown: Array, known_values: Array, rate: float) -> Array:
     """Solve Q f = −rate · f on the mask `unknown`."""
     inflow = (chain.rates @ known_values)[unknown]
-    if should_factorise(chain):
+    # In a plane the unknown cells lie many jumps deep, which plain iteration would not reach.
+    if should_factorise(chain) or (is_flat(chain) and fits_in_memory(elimination_bytes(chain))):
         return KilledChain(chain, unknown, -rate).solve(inflow)
     cells, waiting = np.flatnonzero(unknown), 1 / (chain.exit_rates[unknown] - rate)
     jumps = sparse.diags_array(waiting) @ chain.rates[cells][:, cells]

@@ -252,7 +252,10 @@ def test_muller_brown_on_a_generous_box():
 
 
 @coarse
-def test_right_eigenvectors_solve_the_equation_in_every_cell():
+@pytest.mark.parametrize("by_multigrid", [False, True])
+def test_right_eigenvectors_solve_the_equation_in_every_cell(by_multigrid, monkeypatch):
+    if by_multigrid:
+        never_factorise(monkeypatch)
     grid = sq.RectangularGrid([(-1.6, 1.6), (-1, 1)], 60)
     model = sq.Model(grid, lambda x, y: 60 * (x**2 - 1) ** 2 + 30 * (y - x / 4) ** 2, **UNIT)
     spectrum, rates = model.spectrum(4), model.rate_matrix
