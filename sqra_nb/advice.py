@@ -21,8 +21,8 @@ def on_cut(what: str, error: GridError, height: float, kT: float) -> str:
     where, effect = ("the pass of", "slow") if error.cut > 0 else ("the wells of", "fast")
     size = percent(abs(math.expm1(-cut)))
     return (
-        f"max_energy cuts through {where} {what}, and makes it too {effect} by an estimated "
-        f"{size}; raise it to max_energy={enough:.3g}"
+        f"max_energy cuts through {where} {what}, and may make it {size} too {effect}; "
+        f"raise it to max_energy={enough:.3g}"
     )
 
 

@@ -187,5 +187,8 @@ class Fill:
                     f"{apart}, with no rate between them; raise max_energy above the pass, or set "
                     "largest_component=True to keep the largest piece"
                 )
-            self.doubt = f"{apart}, and only the largest is kept; raise max_energy to join them"
+            lacks = ", which lacks the minimum" * bool(piece[energies.argmin()] != chosen)
+            self.doubt = (
+                f"{apart}, and only the largest is kept{lacks}; raise max_energy to join them"
+            )
         return cells[piece == chosen]

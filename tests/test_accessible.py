@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import sqra_nb as sq
 from sqra_nb import resources
+from sqra_nb.fill import Fill
 from tests.support import (
     CIRCLE,
     UNIT,
@@ -243,6 +244,7 @@ def test_a_fill_that_outgrows_memory_stops_early(monkeypatch):
         ({"potential": lambda x, y: wells(x, y) - wells(x, y).min()}, "its own point alone"),
         ({"potential": lambda x, y: x**2 + np.linalg.norm([x, y])}, "its own point alone"),
         ({"potential": sq.SeparablePotential([np.cos])}, "one term per axis"),
+        ({"diffusion": lambda x, y: 1 + x - x.min()}, "its own point alone"),
         ({"diffusion": (1, lambda x, y: x)}, "along axis 1 is -.*positive"),
     ],
 )
@@ -301,3 +303,20 @@ def test_kinetics_and_faster_modes_report_the_cut_too(seeds):
 
     with pytest.warns(sq.AccuracyWarning, match="cuts through the pass of the rate of mode 2"):
         grown(with_a_ledge, max_energy=14.5, seeds=seeds).spectrum(3)
+
+
+@coarse
+def test_a_cut_just_under_a_flat_shoulder_is_reported():
+    model = grown(lambda x, y: 6 * (x**2 - 1) ** 2 + np.minimum(20 * y**2, 3), max_energy=8.5)
+    with pytest.warns(sq.AccuracyWarning, match="cuts through the pass"):
+        model.spectrum(2)
+
+
+def test_a_long_axis_costs_no_memory_per_step():
+    grid = sq.RectangularGrid((-1e4, 1e4), 10**6)
+    tracemalloc.start()
+    try:
+        fill = Fill(grid, lambda x: 5 * (x**2 - 1) ** 2, [1], 15, False)
+        assert len(fill.cells) == 166 and tracemalloc.get_traced_memory()[1] < 2**20
+    finally:
+        tracemalloc.stop()

@@ -19,6 +19,7 @@ from ..interfaces import FieldLike, Function, PotentialLike
 _JUMP = 2.0  # a larger ratio of D between neighbours is not taken for a smooth change
 _ACROSS_CELL = (np.arange(16) + 0.5) / 16
 _MAX_POINTS = 2_000_000  # a grid with more jumps than this is fine enough for them not to tell
+_SHOULDER = 0.4  # with this, a cut less than about 3 kT above a pass always warns
 
 
 @dataclass
@@ -93,6 +94,9 @@ def _walls(
             found = _across(grid, potential, cells[forbidden], axis, 0.5 + side * _ACROSS_CELL)
             if found is not None:
                 offsets[forbidden] += (found < np.inf).mean(axis=1) - 0.5
+    if tails.any() and grid.ndim > 1:
+        # The flanks may also level off just past the rim. So a cut is never trusted near the flow.
+        tails = np.maximum(tails, _SHOULDER * np.exp((own - level) / kT))
     probes = Probes(tails=tails if tails.any() else None)
     if callable(potential):  # an array's walls lie at the faces
         probes.wall_offsets, probes.stairs = offsets, walled & (walled.sum(axis=0) > 1)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..checks import Array, as_floats, one_of, per_axis, positive_number
-from ..fields import by_labels, cell_values, describe_cell, evaluate, warn_of_seam
+from ..fields import Batches, by_labels, cell_values, describe_cell, warn_of_seam
 from ..grids import Faces, Grid, HexagonalGrid, RectangularGrid
 from ..grids.hexagonal import rows_of
 from ..grids.rectangular import axes_of, face_axes
@@ -63,7 +63,12 @@ def diffusion_parts(grid: Grid, diffusion: DiffusionLike) -> list[FieldLike]:
 
 def _on_some(grid: Grid, part: FieldLike, cells: Array) -> Array:
     if callable(part):
-        return evaluate(part, mesh_of(grid, cells), "diffusion")
+        mesh = mesh_of(grid, cells)
+        function = Batches(part, mesh, "diffusion")
+        if np.isfinite(values := function(mesh)).all():
+            again = np.argsort(values)[[len(cells) // 3, 2 * len(cells) // 3]]
+            function.check([x[again] for x in mesh], values[again])
+        return values
     if _is_number(part):
         return np.full(len(cells), as_floats(part, "diffusion"))
     return cell_values(grid, part, "diffusion")[cells]

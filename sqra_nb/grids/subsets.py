@@ -38,10 +38,9 @@ def volumes_of(grid: Grid, cells: Array) -> Array:
 
 def cells_beside(grid: RectangularGrid, cells: Array, axis: int, side: int) -> Array:
     """The neighbours on one side, −1 or 1; at a wall of the box, the cell itself."""
-    bins = np.arange(grid.shape[axis])
-    beside = (bins + side) % len(bins) if grid.periodic[axis] else (bins + side).clip(0, bins[-1])
-    steps = (beside - bins) * math.prod(grid.shape[axis + 1 :])
-    return cells + steps[bins_of(grid, cells, axis)]
+    bins, count = bins_of(grid, cells, axis), grid.shape[axis]
+    steps = np.where(bins == (count - 1 if side > 0 else 0), (1 - count) * grid.periodic[axis], 1)
+    return cells + steps * (side * math.prod(grid.shape[axis + 1 :]))
 
 
 def find(cells: Array, wanted: Array) -> tuple[Array, Array]:

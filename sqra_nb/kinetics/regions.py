@@ -29,8 +29,10 @@ def region_mask(model: Model, region: RegionLike, name: str) -> Array:
         )
     mask = values.astype(bool)
     if not mask.any():
+        excluded = ", or raise max_energy to reach it" * (model.n_cells < model.grid.n_cells)
         raise ValueError(
-            f"{name} is empty: it holds the centre of no included cell; enlarge it or use more bins"
+            f"{name} is empty: it holds the centre of no included cell; enlarge it or use more "
+            f"bins{excluded}"
         )
     return mask
 

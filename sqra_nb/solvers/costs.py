@@ -28,7 +28,10 @@ def _factor_bytes(chain: Chain) -> float:
 
 def _factor_work(chain: Chain) -> float:
     """The widest cut leaves a dense block; the narrower ones add up to the second term."""
-    return float(chain.width) ** 3 + 8.0 * chain.size * chain.width
+    longest = max(chain.couplings, key=lambda axis: axis.shape[0])
+    is_ring = len(chain.couplings) > 1 and longest.nnz == 2 * longest.shape[0]
+    width = float(chain.width) * (2 if is_ring else 1)  # a ring must be cut twice
+    return width**3 + 8 * chain.size * width
 
 
 def _multigrid_bytes(chain: Chain) -> float:

@@ -21,6 +21,7 @@ from .refinement import Refinement
 
 _MAX_PINS = 800  # their own elimination takes a second, and grows with the cube
 _MAX_SENSITIVITY = 6e7  # times either solver's backward error, twice this is still below 1e-6
+_FEW_PINS, _DEEP = 8, 12.0  # kT; a deeper well would pass the greatest sensitivity on its own
 _MAX_ROUNDS = 18  # enough to add the most pins
 _ROUGH = 0.2  # the relative error that is allowed in the two solves for the sensitivity
 
@@ -50,6 +51,12 @@ class PinnedFactor:
         self.pins = pins if len(pins) == len(diagonal) else pins[:budget]
         self.sensitivity, self.rounding = 1.0, Factorisation.backward_error
         self.iterates = False
+        if _FEW_PINS < len(self.pins) < len(diagonal):
+            # With multigrid each pin costs a whole solve, so a shallow well has to earn its own.
+            fewer = self.pins[: max(_FEW_PINS, np.count_nonzero(chain.wells.depths > _DEEP))]
+            if not should_factorise(chain, n_solves + len(fewer)):
+                self.pins = fewer
+        n_wells = len(self.pins)
         logs = chain.log_stationary if inside is None else chain.log_stationary[inside]
         for rounds_left in reversed(range(_MAX_ROUNDS)):
             self.free = free = np.delete(np.arange(len(diagonal)), self.pins)
@@ -70,7 +77,7 @@ class PinnedFactor:
                     factors_within_reach(chain),
                 )
             # Half as many again as so far, for a region that no single pin can serve.
-            traps = self._find_traps((len(self.pins) - len(pins)) // 2) if adapt else free[:0]
+            traps = self._find_traps((len(self.pins) - n_wells) // 2) if adapt else free[:0]
             traps = traps[: max(0, budget - len(self.pins))]
             self.rounding = self.solver.backward_error * self.sensitivity
             if not len(traps) or not rounds_left:

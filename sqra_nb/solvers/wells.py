@@ -17,6 +17,7 @@ class Wells:
     """The lowest cell of each well, the global minimum first and then by depth."""
 
     cells: Array
+    depths: Array  # up to the pass; inf for the first
     passes: Array  # the cells on both sides of the pass over which each well spills
     downhill: Array  # each cell's lowest neighbour, or the cell itself at a minimum
     bottom: Array  # the minimum to which that leads
@@ -44,7 +45,7 @@ def find_wells(graph: sparse.csr_array, energies: Array) -> Wells:
     by_rank = np.argsort(energies, kind="stable")
     if np.ptp(energies) < _MIN_DEPTH:
         own = np.arange(len(energies))
-        return Wells(by_rank[:1], by_rank[:0], own, own, energies)
+        return Wells(by_rank[:1], np.full(1, np.inf), by_rank[:0], own, own, energies)
     rank = np.empty_like(by_rank)
     rank[by_rank] = np.arange(len(rank))
     lowest = np.minimum(rank, np.minimum.reduceat(rank[graph.indices], graph.indptr[:-1]))
@@ -77,4 +78,5 @@ def find_wells(graph: sparse.csr_array, energies: Array) -> Wells:
     cells, passes = by_rank[minima[1:]], np.column_stack([first[spill[1:]], second[spill[1:]]])
     depths = energies[passes].max(axis=1) - energies[cells]
     deep = np.argsort(-depths)[: np.count_nonzero(depths >= _MIN_DEPTH)]
-    return Wells(np.r_[by_rank[0], cells[deep]], passes[deep].ravel(), downhill, bottom, energies)
+    cells, depths = np.r_[by_rank[0], cells[deep]], np.r_[np.inf, depths[deep]]
+    return Wells(cells, depths, passes[deep].ravel(), downhill, bottom, energies)

@@ -10,7 +10,9 @@ from scipy.sparse.linalg import eigsh
 import sqra_nb as sq
 from sqra_nb import resources
 from sqra_nb.solvers import chebyshev, costs
-from tests.support import CIRCLE, UNIT, benchmark, coarse
+from sqra_nb.solvers.direct import direct_modes
+from sqra_nb.solvers.elimination import PinnedFactor
+from tests.support import CIRCLE, UNIT, benchmark, coarse, never_factorise
 
 pytestmark = coarse
 
@@ -103,9 +105,24 @@ def test_kinetics_short_of_memory_for_factors_say_so(monkeypatch):
 def test_sizes_past_32_bits_do_not_reach_superlu(size, width, monkeypatch):
     monkeypatch.setattr(resources, "available_memory", lambda: 2**50)
     large, small = (
-        SimpleNamespace(size=n, width=width, n_links=n * (2 if width == 1 else 4))
+        SimpleNamespace(
+            couplings=[np.eye(1)], size=n, width=width, n_links=n * (2 if width == 1 else 4)
+        )
         for n in (size, size // 10)
     )
     assert costs.should_factorise(small, n_solves=10**4)
     assert not costs.should_factorise(large, n_solves=10**4)
     assert not costs.factors_within_reach(large)
+
+
+def test_many_shallow_wells_need_no_pin_each(monkeypatch):
+    """A sum over the axes, so that one ring gives the answer."""
+    never_factorise(monkeypatch)
+    ring = sq.Model(sq.RectangularGrid(CIRCLE, 20, True), lambda x: 4 * np.cos(5 * x), **UNIT)
+    expected = np.sort(np.linalg.eigvals(-ring.rate_matrix.toarray()).real)[1]
+    grid = sq.RectangularGrid([CIRCLE] * 3, 20, periodic=True)
+    chain = sq.Model(grid, lambda *x: sum(4 * np.cos(5 * a) for a in x), **UNIT)._chain
+    factor = PinnedFactor(chain, chain.coupling, chain.exit_rates, chain.wells.cells, None, 3)
+    assert len(chain.wells.cells) == 125 and len(factor.pins) < 20
+    modes = direct_modes(chain, 6)
+    assert (abs(modes.rates - expected) <= modes.errors).all() and modes.relative_error < 1e-6
