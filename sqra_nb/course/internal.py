@@ -55,7 +55,7 @@ def _draw_globe(ax: Axes, edges: tuple[Array, ...], values: Array, **style: Any)
     corners = np.stack([right, height], axis=-1)[seen]
     cells = PolyCollection(list(corners), array=values[seen], ec=(0, 0, 0, 0.3), lw=0.3, **style)
     ax.add_collection(cells, autolim=False)
-    ax.set(xlim=(-1.05, 1.05), ylim=(-1.05, 1.05), box_aspect=1, xticks=[], yticks=[])
+    ax.set(xlim=(-1.25, 1.05), ylim=(-1.15, 1.15), box_aspect=1, xticks=[], yticks=[])
     ax.spines[:].set_visible(False)
     ax.set_facecolor("none")
 

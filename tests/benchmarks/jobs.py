@@ -269,6 +269,8 @@ def read_frames(path, by_numpy):
 def warm_up():
     """Fill numba's cache, as the first large model after installing does."""
     _model(POTENTIALS["coupled"], 8, 5).rate_matrix  # noqa: B018
+    barrier(48, "flux")
+    eigenpairs("coupled", 3, 60)  # which goes on in double precision
     return eigenpairs("coupled", 8)
 
 
