@@ -1,7 +1,10 @@
 """A block of long vectors under a chain's symmetric matrix A, in as little memory as will do."""
 
 import math
+import threading
 from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -14,12 +17,28 @@ from .chain import Chain
 _PIECE = 2**14  # cells; so many of all the vectors fit the cache
 
 
+@dataclass
+class Filter:
+    """The Chebyshev polynomial of an even degree that stays within ±1 on [cut, 1]."""
+
+    cut: float
+    degree: int
+    chosen: Array  # the mask of the vectors that it is applied to
+
+    def growth(self, rate: float) -> float:
+        """Its value at a rate below the cut."""
+        place = (1 + self.cut - 2 * rate) / (1 - self.cut)
+        return math.cosh(self.degree * math.acosh(max(1, place)))
+
+
 class _Stored:
     """The same interface as `Stencil`, for any grid."""
 
     def __init__(self, chain: Chain, diagonal: Array, scale: float) -> None:
         links, self._diagonal = chain.coupling, diagonal
-        data = links.data if scale == 1 else np.multiply(links.data, scale, dtype=diagonal.dtype)
+        data = links.data
+        if scale != 1 or data.dtype != diagonal.dtype:
+            data = np.multiply(data, scale, out=np.empty(len(data), diagonal.dtype))
         self._links = sparse.csr_array((data, links.indices, links.indptr), shape=links.shape)
 
     def step(self, vector: Array, previous: Array) -> None:
@@ -47,10 +66,13 @@ def _operator(chain: Chain, diagonal: Array, scale: float) -> Any:
 
 
 class Block:
-    """Vectors that are kept orthogonal to √π. They start in single precision."""
+    """Vectors that are kept orthogonal to √π. They start in single precision.
 
-    def __init__(self, chain: Chain, vectors: list[Array]) -> None:
-        self.chain, self.vectors = chain, vectors
+    Rates are counted in units of `top`, a bound on the spectrum, so no choice of units overflows.
+    """
+
+    def __init__(self, chain: Chain, vectors: list[Array], top: float) -> None:
+        self.chain, self.vectors, self.top = chain, vectors, top
         self.dtype: Any = np.float32
         self._matrix = _operator(chain, chain.exit_rates, 1)
         self._pieces = self._matrix.pieces(_PIECE)
@@ -77,22 +99,23 @@ class Block:
         for index in range(len(self.vectors)):
             self.vectors[index] = self.vectors[index].astype(float)
 
-    def filter(self, cut: float, top: float, degree: int) -> None:
-        """Apply the Chebyshev polynomial of an even degree that stays within ±1 on [cut, top]."""
-        scale, diagonal = 4 / (top - cut), np.empty(self.chain.size, self.dtype)
-        np.subtract(self.chain.exit_rates, (top + cut) / 2, out=diagonal)
-        diagonal *= scale
-        matrix = _operator(self.chain, diagonal, scale)
+    def filter(self, polynomial: Filter) -> None:
+        scale, middle = 4 / (1 - polynomial.cut) / self.top, (1 + polynomial.cut) / 2 * self.top
+        diagonal = ((self.chain.exit_rates - middle) * scale).astype(self.dtype)
+        matrix, own = _operator(self.chain, diagonal, scale), threading.local()
 
         def recur(vector: Array) -> None:
-            previous, current = vector, np.zeros_like(vector)
+            if not hasattr(own, "scratch"):  # fresh memory costs as much as several products
+                own.scratch = np.empty_like(vector)
+            previous, current = vector, own.scratch
+            current[:] = 0
             matrix.step(previous, current)
             current *= 0.5
-            for _ in range(degree - 1):  # an even degree ends in `vector`
+            for _ in range(polynomial.degree - 1):  # an even degree ends in `vector`
                 matrix.step(current, previous)
                 previous, current = current, previous
 
-        self._each(recur, self.vectors)
+        self._each(recur, list(compress(self.vectors, polynomial.chosen)))
 
     def _gather(self, piece: slice, spare: int) -> Array:
         """This piece of √π and of each vector, then `spare` more rows, in double precision."""
@@ -104,7 +127,8 @@ class Block:
     def _products(self, piece: slice) -> Array:
         """The inner products of √π, the vectors and their images under A, over one piece."""
         rows = self._gather(piece, spare=len(self.vectors))
-        self._matrix.apply(self.vectors, piece, rows[-len(self.vectors) :])
+        self._matrix.apply(self.vectors, piece, images := rows[-len(self.vectors) :])
+        images /= self.top
         return np.asarray(rows @ rows.T)
 
     def ritz(self) -> tuple[Array, Array, Array]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..checks import Array
 from ..resources import fits_in_memory, n_threads, progress, require_memory
-from .block import Block
+from .block import Block, Filter
 from .chain import Chain
 from .guess import Witnesses, mean_field_modes, on_grid
 from .modes import LARGE, ROUNDING, TRUSTED, Modes, bounded_modes, ritz_errors, rounding_floor
@@ -40,9 +40,8 @@ def _spectral_bound(chain: Chain) -> float:
 def _block_bytes(chain: Chain, size: int, count: int) -> int:
     """In double precision: the block or twice its result, a vector per thread, and the matrix."""
     vectors = max(size, 2 * count) + min(n_threads(), size) + 3
-    return 8 * vectors * chain.size + (
-        0 if chain.is_stencil else 8 * (size * chain.size + 3 * chain.n_links)
-    )
+    stored = 0 if chain.is_stencil else size * chain.size + 3 * chain.n_links
+    return 8 * (vectors * chain.size + stored)
 
 
 def _degree(cut: float, rate: float, growth: float, most: float) -> int:
@@ -56,13 +55,16 @@ def _degree(cut: float, rate: float, growth: float, most: float) -> int:
 
 
 class _Iteration:
-    """Filters and Ritz steps in turn. Each Ritz step tells where to cut next, and how hard."""
+    """Filters and Ritz steps in turn. Each Ritz step tells where to cut next, and how hard.
+
+    Values, residuals and cuts are in units of `top`.
+    """
 
     def __init__(self, chain: Chain, count: int, size: int, guess: bool) -> None:
         self.chain, self.count, self.top = chain, count, _spectral_bound(chain)
-        self.filters = [(_FIRST_CUT * self.top, _FIRST_DEGREE)]
+        self.filters = [Filter(_FIRST_CUT, _FIRST_DEGREE, np.ones(size, bool))]
         self.witnesses: Witnesses | None = None
-        self.block = Block(chain, self._guess(size) if guess else [])
+        self.block = Block(chain, self._guess(size) if guess else [], self.top)
         self.block.grow(size)
         self.excess = self._previous_excess = math.inf  # of the error bounds over their goal
 
@@ -72,21 +74,28 @@ class _Iteration:
         n_guessed = size - _WITNESSES
         if len(rates) < size or rates[self.count - 1] > _CROWDED * rates[n_guessed]:
             return []
-        self.witnesses = Witnesses(self.chain.size, n_guessed, size, self.top)
+        self.witnesses = Witnesses(self.chain.size, n_guessed, size)
         # The guess also tells how far the cut will come down, which spares some Ritz steps.
-        while len(self.filters) < 4 and (cut := self.filters[-1][0] / 2.5) > 1.5 * rates[-1]:
-            self.filters.append((cut, _degree(cut / self.top, 0, _EARLY_GROWTH, _EARLY_GROWTH)))
+        while (
+            len(self.filters) < 4
+            and (cut := self.filters[-1].cut / 2.5) > 1.5 * rates[-1] / self.top
+        ):
+            degree = _degree(cut, 0, _EARLY_GROWTH, _EARLY_GROWTH)
+            self.filters.append(Filter(cut, degree, np.ones(size, bool)))
+        if len(self.filters) > 2:  # by then the spare guesses are good enough
+            self.filters[-1].chosen[self.count : n_guessed] = False
         return [on_grid(self.chain, terms, mode) for mode in range(n_guessed)]
 
     def step(self) -> None:
-        for cut, degree in self.filters:
-            self.block.filter(cut, self.top, degree)
+        for polynomial in self.filters:
+            self.block.filter(polynomial)
         self.values, self.residuals, rotation = self.block.ritz()
         self.errors = ritz_errors(self.values, self.residuals)
         tolerance = _TOLERANCE if self.chain.size <= LARGE else _LARGE_TOLERANCE
         goal = np.maximum(tolerance * self.values[: self.count], 1e-300)
         if not self.block.is_single:
-            goal = np.maximum(goal, rounding_floor(self.chain, self.block.vectors[: self.count]))
+            floor = rounding_floor(self.chain, self.block.vectors[: self.count])
+            goal = np.maximum(goal, floor / self.top)
         self._previous_excess = self.excess
         self.excess = float((self.errors[: self.count] / goal).max())
         self.doubt = 0.0  # ln of the chance of a missing mode, over that which is accepted
@@ -98,7 +107,7 @@ class _Iteration:
     @property
     def still_needed(self) -> float:
         """The fewest products that could do, were the wanted modes far below the cut."""
-        cut = max(self.values[-1] / self.top, 1e-15)
+        cut = max(self.values[-1], 1e-15)
         return math.log(min(max(self.excess, 1), 1e16)) / (4 * math.sqrt(cut))
 
     @property
@@ -109,29 +118,44 @@ class _Iteration:
 
     def _is_down_to_noise(self) -> bool:
         """Single precision ends with residuals near its rounding; where exactly, progress tells."""
-        residuals = self.residuals[: self.count] / (_SINGLE_EPS * self.top)
+        residuals = self.residuals[: self.count] / _SINGLE_EPS
         stuck = self.excess > self._previous_excess / 2
         return bool(residuals.max() < 0.5 or (stuck and residuals.min() < 5))
+
+    def _unsettled(self) -> Array:
+        """The vectors that need the next filter. A guess is done long before its witnesses are."""
+        if not self.witnesses:
+            return np.ones(len(self.block.vectors), bool)
+        count, residuals, rate = self.count, self.residuals, self.values[self.count - 1]
+        allowed = residuals[:count].max() / math.sqrt(self.excess)
+        # A spare vector must not blur the gap, nor be so impure that it holds the wanted ones back.
+        spare = np.minimum((self.values[count:] - rate) / 10, rate / 50)
+        chosen = residuals > np.r_[np.full(count, allowed / 2), spare]
+        shares = np.abs(self.witnesses.shares(rate)[:, count:]).max(axis=0)
+        chosen[count + np.argsort(shares)[-_WITNESSES:]] = True
+        return np.asarray(chosen)
 
     def plan(self) -> None:
         if self.block.is_single and self.excess > 1 and self._is_down_to_noise():
             self.block.to_double()
-        cut = self.values[-1] / self.top
+        cut = self.values[-1]
         larger = min(2 * len(self.values), 64 + 2 * self.count, self.chain.size - 1)
         has_room = larger > len(self.values) and self.is_crowded
         if has_room and fits_in_memory(_block_bytes(self.chain, larger, self.count)):
             self.block.grow(larger)
             cut *= 1.5
         cut = min(max(cut, 1e-15), 0.9)
-        # The errors go with the square of the residuals. One more e-fold saves a further step.
-        growth = max(math.log(max(self.excess, 1)) / 2, self.doubt / _WITNESSES) + 1
+        # The errors go with the square of the residuals. Two more e-folds often save a step.
+        growth = max(math.log(max(self.excess, 1)) / 2, self.doubt / _WITNESSES) + 2
         most = _MOST_IN_SINGLE if self.block.is_single else _MOST_IN_DOUBLE
-        degree = _degree(cut, self.values[self.count - 1] / self.top, growth, most)
-        self.filters = [(cut * self.top, degree)]
+        degree = _degree(cut, self.values[self.count - 1], growth, most)
+        self.filters = [Filter(cut, degree, self._unsettled())]
 
     def modes(self, converged: bool) -> Modes:
-        errors = self.errors if converged else None
-        return bounded_modes(self.chain, self.values, errors, self.block.take(self.count))
+        errors = self.top * self.errors if converged else None
+        return bounded_modes(
+            self.chain, self.top * self.values, errors, self.block.take(self.count)
+        )
 
 
 def chebyshev_modes(chain: Chain, count: int, hand_over: bool = False) -> Modes:
@@ -148,9 +172,10 @@ def chebyshev_modes(chain: Chain, count: int, hand_over: bool = False) -> Modes:
     iteration, products, steps_in_doubt = _Iteration(chain, count, size, chain.is_stencil), 0, 0
     for _ in progress(itertools.count(), "eigenvalues"):
         iteration.step()
-        products += sum(degree for _, degree in iteration.filters)
+        products += sum(polynomial.degree for polynomial in iteration.filters)
         converged = iteration.excess <= 1 and not iteration.doubt
-        if converged or iteration.values[0] < too_slow or products + iteration.still_needed > most:
+        hopeless = iteration.top * iteration.values[0] < too_slow
+        if converged or hopeless or products + iteration.still_needed > most:
             break
         steps_in_doubt += iteration.excess <= 1
         if iteration.witnesses and (iteration.is_crowded or steps_in_doubt > 3):

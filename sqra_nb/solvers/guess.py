@@ -12,6 +12,7 @@ import numpy as np
 from scipy import linalg
 
 from ..checks import Array
+from .block import Filter
 from .chain import Chain
 
 _MAX_BINS = 300  # of one axis, whose modes come from a dense matrix
@@ -75,24 +76,30 @@ class Witnesses:
     mode that has not come to light must have had a freakishly small share in all of them.
     """
 
-    def __init__(self, n_cells: int, n_guessed: int, size: int, top: float) -> None:
-        self._top = top
-        self._shares = np.eye(size)[n_guessed:] / math.sqrt(n_cells)  # [witness, block vector]
-        self._filters: list[tuple[float, int]] = []
+    def __init__(self, n_cells: int, n_guessed: int, size: int) -> None:
+        self._start = np.eye(size)[n_guessed:] / math.sqrt(n_cells)
+        self._history: list[tuple[list[Filter], Array]] = []
 
-    def follow(self, filters: list[tuple[float, int]], rotation: Array) -> None:
-        """Note the cuts and degrees of some filters, and the rotation after them."""
-        self._filters += filters
-        self._shares = self._shares @ rotation
+    def follow(self, filters: list[Filter], rotation: Array) -> None:
+        """Note some filters, and the rotation after them."""
+        self._history.append((filters, rotation))
+
+    def shares(self, rate: float) -> Array:
+        """[w, v]: what vector v holds of a mode at this rate, per standard share of witness w."""
+        shares = self._start
+        for filters, rotation in self._history:
+            for polynomial in filters:
+                shares = shares * np.where(polynomial.chosen, polynomial.growth(rate), 1)
+            shares = (shares @ rotation).clip(-1e100, 1e100)
+        return shares
 
     def log_chance(self, values: Array, residuals: Array, n_found: int) -> float:
         """ln of the chance that the first Ritz pairs lack a mode that is slower than their last."""
-        rate, top, growth = values[n_found - 1], self._top, 0.0
-        for cut, degree in self._filters:  # T(x) = cosh(degree · acosh x)
-            angle = degree * math.acosh(max(1, (top + cut - 2 * rate) / (top - cut)))
-            growth += np.logaddexp(angle, -angle) - math.log(2)
+        rate, later = values[n_found - 1], np.s_[n_found:]
         # A later Ritz vector holds at most 1 of that mode, and at most residual / distance.
-        later = np.s_[n_found:]
         strictness = np.maximum(1, (values[later] - rate) / residuals[later])
-        sizes = linalg.svdvals(self._shares[:, later] * strictness) / math.sqrt(len(strictness))
-        return -float(np.maximum(np.log(np.maximum(sizes, 1e-300)) + growth, 0).sum())
+        sizes = linalg.svdvals(self.shares(rate)[:, later] * strictness) / math.sqrt(
+            len(strictness)
+        )
+        sizes = sizes[sizes > 1e-10 * sizes[0]]  # smaller ones may be rounding
+        return -float(np.log(np.maximum(sizes, 1)).sum())

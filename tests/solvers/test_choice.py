@@ -126,3 +126,27 @@ def test_many_shallow_wells_need_no_pin_each(monkeypatch):
     assert len(chain.wells.cells) == 125 and len(factor.pins) < 20
     modes = direct_modes(chain, 6)
     assert (abs(modes.rates - expected) <= modes.errors).all() and modes.relative_error < 1e-6
+
+
+@pytest.mark.parametrize("unit", [1e-90, 1e90])
+@pytest.mark.parametrize("ndim", [5, 8])
+def test_units_past_the_range_of_single_precision(ndim, unit):
+    grid = sq.RectangularGrid([CIRCLE] * ndim, 5, periodic=True)
+    plain, scaled = (
+        sq.Model(grid, sq.potentials.coupled_double_well, kT=2.42, diffusion=d)._chain
+        for d in (1, unit)
+    )
+    expected = unit * chebyshev.chebyshev_modes(plain, 3).rates
+    assert_allclose(chebyshev.chebyshev_modes(scaled, 3).rates, expected, rtol=1e-7)
+
+
+@pytest.mark.parametrize("height", [200, 850, 1300])
+def test_a_cliff_in_three_dimensions(height):
+    """The cells on top are left at a rate of exp(height / 2), and play no part."""
+    grid = sq.RectangularGrid([(-1, 1)] * 3, 30)
+    smooth = 3 * grid.centers[:, 0] * grid.centers[:, 1] + grid.centers[:, 2] ** 2
+    cliff, wall = (
+        sq.Model(grid, smooth + np.where(grid.centers[:, 2] > 0.9, top, 0), **UNIT).spectrum(3)
+        for top in (height, np.inf)
+    )
+    assert_allclose(cliff.eigenvalues, wall.eigenvalues, rtol=1e-7)
