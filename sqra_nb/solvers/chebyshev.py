@@ -26,6 +26,7 @@ _CROWDED = 0.85  # a wanted eigenvalue this near the block's last one would conv
 _WITNESSES = 3  # random vectors beside a guess; fewer would need longer filters
 _RISK = 1e-6  # of missing a mode, where a guess lacks it
 _FIRST_CUT, _FIRST_DEGREE = 0.25, 8  # damps the bulk of the spectrum, where most of the noise is
+_SPARE = 10  # products past the forecast; falling short would cost a Ritz step, which takes as long
 _EARLY_GROWTH = 6.5  # as in that first filter
 # ln of what one filter may do to the slowest mode, so that the others keep their digits beside it.
 _MOST_IN_SINGLE, _MOST_IN_DOUBLE = 10, 12
@@ -51,7 +52,7 @@ def _degree(cut: float, rate: float, growth: float, most: float) -> int:
     """
     longest = most / (2 * math.atanh(math.sqrt(cut)))
     per_product = 2 * math.sqrt(max(cut - rate, 0.01 * cut))
-    return 2 * math.ceil(min(longest, max(4, growth / per_product)) / 2)
+    return 2 * math.ceil(min(longest, growth / per_product + _SPARE) / 2)
 
 
 class _Iteration:
@@ -145,8 +146,8 @@ class _Iteration:
             self.block.grow(larger)
             cut *= 1.5
         cut = min(max(cut, 1e-15), 0.9)
-        # The errors go with the square of the residuals. Two more e-folds often save a step.
-        growth = max(math.log(max(self.excess, 1)) / 2, self.doubt / _WITNESSES) + 2
+        # The errors go with the square of the residuals.
+        growth = max(math.log(max(self.excess, 1)) / 2, self.doubt / _WITNESSES)
         most = _MOST_IN_SINGLE if self.block.is_single else _MOST_IN_DOUBLE
         degree = _degree(cut, self.values[self.count - 1], growth, most)
         self.filters = [Filter(cut, degree, self._unsettled())]
