@@ -1,4 +1,4 @@
-"""Three ways from a grid and a potential to the parts of a model."""
+"""The ways from a grid and a potential to the parts of a model."""
 
 from dataclasses import dataclass, field
 from functools import reduce

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csgraph
 
-from .checks import Array, DiscretizationError, as_floats, brief, positive_number
+from .checks import Array, DiscretizationError, as_floats, brief
 from .fields import Batches, cell_values, describe_cell
 from .flux.graph import table_matrix
 from .grids import RectangularGrid
 from .grids.subsets import cells_beside, find, mesh_of, next_cells
 from .interfaces import PotentialLike
-from .landscape import require_usable
+from .landscape import parse_cut, require_usable
 from .resources import available_memory, fits_in_memory, progress
 
 _BATCH = 2**16  # points per call, so that the potential's own arrays stay small
@@ -68,7 +68,7 @@ class Energies:
             self._function.check(mesh_of(self._grid, cells[pair]), energies[pair])
 
 
-def seed_cells(grid: RectangularGrid, seeds: ArrayLike) -> Array:
+def _seed_cells(grid: RectangularGrid, seeds: ArrayLike) -> Array:
     """The cell of each seed."""
     points = as_floats(seeds, "seeds")
     if not points.size:
@@ -114,10 +114,8 @@ class Fill:
         max_energy: float,
         largest_component: bool,
     ) -> None:
-        self._grid, self.doubt = grid, ""
-        uncut = np.array_equal(max_energy, np.inf)
-        self._height = np.inf if uncut else positive_number(max_energy, "max_energy")
-        starts = seed_cells(grid, seeds)
+        self._grid, self._height, self.doubt = grid, parse_cut(max_energy), ""
+        starts = _seed_cells(grid, seeds)
         self.energies = Energies(grid, potential, starts)
         self._bottoms = _descend(grid, self.energies, starts)
         if (walled := self.energies(self._bottoms) == np.inf).any():
@@ -125,12 +123,14 @@ class Fill:
                 f"seed {walled.argmax()} lies in {describe_cell(grid, starts[walled.argmax()])}, "
                 "where the potential is +inf, as it is all around; move it to an allowed place"
             )
-        flooded = self._flood()
-        self.energies.check_repeatable(flooded)
-        self.cells = self._choose_piece(flooded, largest_component)
+        reached = self._flood()
+        energies = self.energies(reached)
+        below = energies - energies.min() <= self._height
+        self.energies.check_repeatable(reached[below])
+        self.cells = self._choose_piece(reached[below], not below.all(), largest_component)
 
     def _flood(self) -> Array:
-        """Breadth first. The cut comes down whenever a lower cell turns up."""
+        """Breadth first. The cut comes down as lower cells turn up, so some may end above it."""
         layer = np.unique(self._bottoms)
         layers, lowest, count = [layer[:0]], np.inf, 0
         for _ in progress(itertools.count(), "filling"):
@@ -143,9 +143,7 @@ class Fill:
             layer = _around(self._grid, layers[-1])
             for earlier in layers[-2:]:  # no neighbour lies further back than that
                 layer = layer[~find(earlier, layer)[1]]
-        cells = np.sort(np.concatenate(layers))
-        self._reach = float(self.energies(cells).max() - lowest)  # at which all hang together
-        return cells[self.energies(cells) - lowest <= self._height]
+        return np.sort(np.concatenate(layers))
 
     def _require_room(self, count: int, frontier: Array) -> None:
         needed = count * (_BYTES_PER_CELL + _BYTES_PER_AXIS * self._grid.ndim)
@@ -157,7 +155,7 @@ class Fill:
                 "times axes; lower max_energy, or use fewer bins or axes"
             )
 
-    def _choose_piece(self, cells: Array, largest: bool) -> Array:
+    def _choose_piece(self, cells: Array, cut_fell: bool, largest: bool) -> Array:
         """Drop the pieces that a falling cut has left with no seed; one must remain."""
         energies = self.energies(cells)
         places, included = find(cells, self._bottoms)
@@ -169,7 +167,7 @@ class Fill:
                 f"{rise:.3g} above the minimum, so its well is left out; raise max_energy above "
                 "the pass out of that well, or drop or move the seed"
             )
-        if len(set(self._bottoms.tolist())) == 1 and self._reach <= self._height:
+        if len(set(self._bottoms.tolist())) == 1 and not cut_fell:
             return cells
         table = next_cells(self._grid, cells)
         piece = csgraph.connected_components(table_matrix(table, np.ones(table.shape)), False)[1]

@@ -30,14 +30,21 @@ def require_usable(grid: Grid, energies: Array, cells: Array | None = None) -> N
         )
 
 
+def parse_cut(max_energy: float | None) -> float:
+    """The height above the minimum at which a model ends; inf if it does not."""
+    if max_energy is None or np.array_equal(max_energy, np.inf):
+        return math.inf
+    return positive_number(max_energy, "max_energy")
+
+
 def accessible(grid: Grid, energies: Array, max_energy: float | None) -> Array:
     """The mask of cells that are finite and no more than `max_energy` above the minimum."""
     require_usable(grid, energies)
     included = energies < np.inf
     if not included.any():
         raise ValueError("the potential is +inf in every cell; give some cells a finite energy")
-    if max_energy is not None and not np.array_equal(max_energy, np.inf):
-        included &= energies - energies.min() <= positive_number(max_energy, "max_energy")
+    if (height := parse_cut(max_energy)) < math.inf:
+        included &= energies - energies.min() <= height
     return included
 
 

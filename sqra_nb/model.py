@@ -194,7 +194,7 @@ class Model:
     def cells(self) -> Array:
         """Grid indices of the model's cells. Every per-cell result follows this order."""
         self._require_cells()
-        return read_only(np.arange(self.n_cells) if self._kept is None else self._kept)
+        return read_only(self._domain.cells)
 
     @cached_property
     def centers(self) -> Array:

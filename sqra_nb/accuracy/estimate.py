@@ -30,9 +30,7 @@ class GridError:
     edges: float  # from the edges of regions, layers and walls; falls like h
     worst_edges: float  # the same, were each edge as badly placed as can be
     method: float  # from an approximate flux method; need not fall at all
-    cut: (
-        float  # what the cells past max_energy would add; no part of the total, as bins do not help
-    )
+    cut: float  # from the cells past max_energy; no part of the total, as bins do not help
 
     @classmethod
     def of_sum(cls, errors: Sequence[Self], rates: Sequence[float]) -> Self:

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ..checks import Array, as_floats, brief
 from ..grids import RectangularGrid
-from ..grids.rectangular import values_beside
+from ..grids.subsets import cells_beside
 
 _STEEPEST = 10  # of an exponent, lest it overflow
 _ROUNDING = 1e-3  # by which share a lag may miss a whole number of frames
@@ -78,7 +78,7 @@ class Transitions:
         """
         cells, faces = np.arange(self.grid.n_cells), []
         for side in (-1, 1):
-            beside = values_beside(self.grid, cells, axis, side)
+            beside = cells_beside(self.grid, cells, axis, side)
             seen = (visits > 0) & (beside != cells) & np.isfinite(energies[beside])
             faces.append([(energies[seen] - energies[beside[seen]]) / 2, visits[seen]])
         exponents, weights = np.hstack(faces)

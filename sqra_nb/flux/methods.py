@@ -83,15 +83,14 @@ def parse_diffusion(grid: Grid, parts: list[FieldLike], cells: Array | None = No
         32 * len(parts) * (grid.n_cells if cells is None else len(cells)),
         f"a diffusion coefficient for each cell of {grid!r}",
     )
-    rows = [
-        cell_values(grid, part, "diffusion") if cells is None else _on_some(grid, part, cells)
-        for part in parts
-    ]
-    if cells is not None:
-        _require_positive(grid, np.array(rows), cells)
+    if cells is None:
+        per_cell = np.array([cell_values(grid, part, "diffusion") for part in parts])
+    else:
+        per_cell = np.array([_on_some(grid, part, cells) for part in parts])
+        _require_positive(grid, per_cell, cells)
     for part in parts:
         warn_of_seam(grid, part, "diffusion", lambda a, b: np.abs(np.log(a / b)) > SEAM, cells)
-    return np.array(rows)
+    return per_cell
 
 
 def in_series(one: Array, other: Array) -> Array:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -237,10 +237,3 @@ def face_axes(grid: RectangularGrid) -> Array:
     """The axis that crosses each of `grid.faces`."""
     counts = [grid.n_cells // len(axis.centers) * len(axis.gaps) for axis in grid._axes]
     return np.repeat(np.arange(grid.ndim, dtype=np.int8), counts)
-
-
-def values_beside(grid: RectangularGrid, values: Array, axis: int, side: int) -> Array:
-    """The values of the neighbours on one side; at a wall of the box, the cell's own."""
-    mode: Any = "wrap" if grid.periodic[axis] else "clip"
-    bins = np.arange(grid.shape[axis]) + side
-    return values.reshape(grid.shape).take(bins, axis, mode=mode).ravel()

@@ -30,12 +30,8 @@ def _is_dense(chain: Chain, count: int) -> bool:
 
 def subspace_bytes(chain: Chain, count: int) -> int:
     """The memory of the iteration: the subspace, and six blocks to work with."""
-    return (
-        8
-        * (_CAPACITY + 6)
-        * (chain.size if _is_dense(chain, count) else count + _GUARDS)
-        * chain.size
-    )
+    block = chain.size if _is_dense(chain, count) else count + _GUARDS
+    return 8 * (_CAPACITY + 6) * block * chain.size
 
 
 def _misfits(residuals: Array, corrections: Array) -> Array:
@@ -56,11 +52,13 @@ def _iterate(space: Subspace, count: int, tolerance: float) -> tuple[Array, Arra
         goals = np.where(active < count, tolerance, max(_GUARD_TOLERANCE, tolerance))
         residuals = space.residuals(coefficients[:, active], rates[active])
         corrections, is_last = space.correct(residuals), iteration == _MAX_ITERATIONS
-        if is_last or ((misfits := _misfits(residuals, corrections)) <= goals).all():
+        misfits = _misfits(residuals, corrections)
+        if space.factor.iterates and (is_last or (misfits <= goals).all()):
             # A rough correction improves a vector, but proves nothing about it.
             corrections[:count] = space.correct(residuals[:count], sharp=True)
-            if ((misfits := _misfits(residuals, corrections)) <= goals).all() or is_last:
-                break
+            misfits = _misfits(residuals, corrections)
+        if is_last or (misfits <= goals).all():
+            break
         if len(space.rest) > (_CAPACITY - 1) * block:
             others = np.setdiff1d(np.r_[count : count + block, beyond[: 2 * block]], active)
             space.shrink(coefficients[:, np.r_[active, others[others < len(rates)]]])
