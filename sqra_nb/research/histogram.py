@@ -1,5 +1,7 @@
 """Estimate a free energy F = −ln(density), in kT, from a histogram of sampled positions."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,8 +11,12 @@ from ..inputs.resources import require_memory
 
 
 def histogram_energies(
-    grid: RectangularGrid, positions: ArrayLike, weights: ArrayLike | None, min_count: int
-) -> Array:
+    grid: RectangularGrid,
+    samples: Any,
+    weights: ArrayLike | None,
+    log_weights: ArrayLike | None,
+    min_count: int,
+) -> tuple[Array, tuple[str, ...]]:
     """Return −ln(density) for each cell, shifted so that the minimum is 0.
 
     A frame is one of the `positions`, and its entry in `weights` says how much it counts in the
@@ -19,7 +25,10 @@ def histogram_energies(
     """
     min_count = whole_number(min_count, "min_count")
     require_memory(48 * grid.n_cells, f"counting samples on {grid!r}")  # 48 bytes per cell
-    cells = grid.locate(positions)
+    cells = grid.locate(getattr(samples, "positions", samples))
+    if log_weights is not None:
+        logs = as_floats(log_weights, "log_weights")
+        weights = np.exp(logs - logs.max())
     frame_weights = np.ones(len(cells)) if weights is None else as_floats(weights, "weights")
     are_valid = ((frame_weights >= 0) & (frame_weights < np.inf)).all()
     if frame_weights.shape != cells.shape or not are_valid:
@@ -39,4 +48,4 @@ def histogram_energies(
     energies = np.full(grid.n_cells, np.inf)
     with np.errstate(divide="ignore"):  # a weight that underflows leaves its cell unsampled
         energies[sampled] = np.log(grid.volumes[sampled]) - np.log(totals[sampled])
-    return energies - energies.min()
+    return energies - energies.min(), getattr(samples, "names", ())

@@ -114,6 +114,8 @@ class Surface:
         samples: Any,
         weights: ArrayLike | None = None,
         min_count: int = 1,
+        *,
+        log_weights: ArrayLike | None = None,
     ) -> Surface:
         """Estimate the free energy F = −ln(density), in kT, from a histogram of samples.
 
@@ -129,6 +131,8 @@ class Surface:
         min_count : int, default 1
             Cells with fewer frames than this count as unsampled, and get the energy +inf. Raise it
             if stray visits to rarely sampled cells look like wells.
+        log_weights : array_like, shape (frames,), optional
+            The natural logarithms of the weights, such as V_bias/kT, in place of `weights`.
 
         Returns
         -------
@@ -144,9 +148,9 @@ class Surface:
         >>> sq.Surface.from_samples(grid, [[0.2], [0.7], [1.5]]).energies.round(3)
         array([0.   , 0.693,   inf])
         """
-        positions = getattr(samples, "positions", samples)
-        energies = histogram_energies(_require_rectangular(grid), positions, weights, min_count)
-        return cls(grid, energies, "kT", getattr(samples, "names", ()))
+        grid = _require_rectangular(grid)
+        energies, names = histogram_energies(grid, samples, weights, log_weights, min_count)
+        return cls(grid, energies, "kT", names)
 
     def model(
         self,
