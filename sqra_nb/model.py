@@ -27,8 +27,9 @@ from .flux import Minimization
 from .flux.network import product_network
 from .grids import Grid, RectangularGrid
 from .grids.base import read_only
-from .grids.subsets import bins_of, coordinates_of
+from .grids.subsets import bins_of, coordinates_of, find_cells
 from .inputs.checks import Array, as_floats, brief, positive_number, whole_number
+from .inputs.fields import describe_cell
 from .inputs.interfaces import DiffusionLike, FieldLike, PotentialLike
 from .inputs.resources import require_memory
 from .numerics.assembly import Assembly, assemble
@@ -76,7 +77,7 @@ class Model:
         Points in the wells of a rectangular grid. Only the cells below `max_energy` that are
         connected to them are evaluated and stored, so the grid may have more cells than memory.
     diagnostics : bool, default True
-        Whether to warn if the grid, `max_energy` or dropped cells may distort a result. Pass False
+        Whether to warn if the grid, `max_energy` or missing cells may distort a result. Pass False
         to use a coarse grid on purpose. Warnings about faulty input and solver failures remain.
 
     Attributes
@@ -192,8 +193,8 @@ class Model:
         Warns
         -----
         AccuracyWarning
-            If an eigenvalue is not certain to a relative 1e-6, or if the grid or `max_energy` may
-            change the slowest rate by 10 %.
+            If an eigenvalue is not certain to a relative 1e-6, or if the grid, `max_energy` or
+            unsampled cells may change the slowest rate by 10 %.
 
         Examples
         --------
@@ -207,6 +208,44 @@ class Model:
         """
         count = min(4, self.n_cells) if k is None else whole_number(k, "k")
         return checked_spectrum(self._assembly, self._diagnostics, count)
+
+    def locate(self, points: ArrayLike) -> Array:
+        """Find the model's cell that holds each point.
+
+        If cells are excluded, the model numbers its cells differently from ``grid.locate``.
+
+        Parameters
+        ----------
+        points : array_like, shape (n, ndim)
+            The coordinates, in the grid's unit of length. A flat array is one point, or n points
+            on a 1-D grid.
+
+        Returns
+        -------
+        ndarray of int, shape (n,)
+            For each point, an index into the model's results per cell, such as `stationary`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import sqra_nb as sq
+        >>> grid = sq.RectangularGrid((0, 3), bins=3)
+        >>> model = sq.Model(grid, [np.inf, 0, 0], kT=1, diffusion=1)
+        >>> grid.locate(2.5), model.locate(2.5)
+        (array([2]), array([1]))
+        """
+        in_grid = self.grid.locate(points)
+        kept = self._assembly.domain.kept
+        if kept is None:
+            return in_grid
+        cells, is_found = find_cells(kept, in_grid)
+        if not is_found.all():
+            first = int(is_found.argmin())
+            raise ValueError(
+                f"point {first} lies in {describe_cell(self.grid, in_grid[first])}, which the "
+                "model leaves out; choose a point in one of the cells at model.centers"
+            )
+        return cells
 
     def on_grid(self, values: ArrayLike) -> Array:
         """Spread values per model cell over the whole grid.

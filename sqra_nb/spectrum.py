@@ -11,14 +11,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .grids.base import read_only
-from .inputs.checks import Array, as_floats, percent, warn_accuracy
+from .inputs.checks import Array, as_floats, error_size, warn_accuracy
 from .inputs.fields import describe_cell
 from .inputs.interfaces import FieldLike
-from .numerics.accuracy import ModeGridErrors
+from .numerics.accuracy import stated_error
 from .numerics.accuracy.sensitivity import Sensitivities
 from .numerics.assembly import Assembly
 from .numerics.assembly.domain import Domain
 from .numerics.diagnostics import Diagnostics
+from .numerics.reference import mode_errors
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -96,7 +97,7 @@ class Spectrum(Eigenvalues):
     def __init__(self, assembly: Assembly, k: int) -> None:
         self._domain = assembly.domain
         self._modes = assembly.solve(k)
-        self._grid_errors = ModeGridErrors(self._modes, assembly.domain.neighbour_tables)
+        self._grid_errors = mode_errors(assembly, self._modes)
         # Subtracting from 0.0 makes the first eigenvalue 0 instead of −0.
         super().__init__(0.0 - self._modes.rates, self._modes.errors)
 
@@ -121,11 +122,10 @@ class Spectrum(Eigenvalues):
     def grid_errors(self) -> Array:
         """An estimate of how far each eigenvalue is from its limit for small cells, in 1/time.
 
-        It is NaN unless the grid is rectangular.
+        Warnings and tables give it as a percentage of the eigenvalue. On hexagonal and Voronoi
+        cells it takes one more solve, and is NaN above three dimensions or on a very large grid.
         """
-        errors = map(self._grid_errors.of_mode, range(1, len(self.eigenvalues)))
-        relative = [error.relative if error else np.nan for error in errors]
-        return np.r_[0, relative] * self._modes.rates
+        return np.r_[0, np.abs(np.expm1(-log_grid_errors(self)))] * self._modes.rates
 
     @property
     def populations(self) -> Array:
@@ -183,15 +183,15 @@ class Spectrum(Eigenvalues):
         return self._sensitivities.rate_bounds(errors / self._domain.kT)
 
     def _table_row(self, n: int) -> list[str]:
-        """The entries for mode n. Errors are relative, so they hold for κ and for −1/κ alike."""
-        rate, grid_error = self._modes.rates[n], self._grid_errors.of_mode(n)
+        """The entries for mode n. Errors are relative to the eigenvalue."""
+        rate, grid_error = self._modes.rates[n], stated_error(self._grid_errors.of_mode(n))
         solver_error = self.errors[n] / rate
         return [
             str(n),
             f"{-rate:.6g}",
             f"{1 / rate:.6g}",
             "&lt; 1e-09" if solver_error < 1e-9 else f"{solver_error:.0e}",
-            percent(grid_error.relative) if grid_error else "no estimate",
+            error_size(grid_error),
             f"{self._modes.population(n):.3g}",
         ]
 
@@ -212,6 +212,12 @@ def checked_spectrum(assembly: Assembly, diagnostics: Diagnostics, k: int) -> Sp
     spectrum = Spectrum(assembly, k)
     diagnostics.of_modes(spectrum._modes, spectrum._grid_errors)
     return spectrum
+
+
+def log_grid_errors(spectrum: Spectrum) -> Array:
+    """ln(rate on the grid / rate in the continuum) of modes 1, 2, …; for the library's own use."""
+    numbers = range(1, len(spectrum.eigenvalues))
+    return np.array([stated_error(spectrum._grid_errors.of_mode(n)) for n in numbers])
 
 
 def _parse_energy_errors(domain: Domain, given: FieldLike | None) -> Array:

@@ -9,7 +9,7 @@ plot, which shows one mode.
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..inputs.checks import Array, percent
+from ..inputs.checks import Array, error_size
 from .style import GREY, PURPLE, axes_or_new, label_axes, log_scale, plot_clipped_points, subscript
 
 
@@ -75,18 +75,18 @@ def draw_timescales(ax: Axes, times: Array, errors: Array, limits: tuple[float, 
     """Draw one row per mode, with its timescale as a dot and its grid error as a bar.
 
     The grid error is how far a timescale may be from its limit for infinitely small cells. `errors`
-    holds it as a fraction of each timescale, or NaN where there is no estimate. `limits` is the
+    holds it as ln(rate on the grid / true rate), or NaN where there is no estimate. `limits` is the
     range of the x axis.
     """
     names = [f"mode {n + 1}" for n in range(len(times))]
     rows = _set_up_rows(ax, "timescales, with their grid errors", "time", names, limits)
     known = np.isfinite(errors)
-    spread = 1 + errors[known]
+    spread = np.exp(np.abs(errors[known]))
     ax.hlines(
         rows[known], times[known] / spread, times[known] * spread, color=PURPLE, lw=4, zorder=1
     )
     plot_clipped_points(ax, times, rows, "black", along="x", ms=5)
-    sizes = (f"± {percent(error)}" if np.isfinite(error) else "(no estimate)" for error in errors)
+    sizes = (f"({error_size(error)})" for error in errors)
     _annotate_rows(ax, [f"{time:.4g} {size}" for time, size in zip(times, sizes, strict=True)])
 
 

@@ -4,6 +4,7 @@ Each validator returns its argument in a standard form, or raises a ValueError t
 give instead. Its parameter `name` is what the error message calls the argument.
 """
 
+import math
 import numbers
 import sys
 import warnings
@@ -37,19 +38,31 @@ class AccuracyWarning(UserWarning):
     True
     """
 
+    _cause: str | None = None  # see `warn_accuracy`
+
 
 class DiscretizationError(ValueError):
     """An error that may disappear on a finer grid. `converge` catches it and goes on refining."""
 
 
-def warn_accuracy(message: str) -> None:
-    """Issue an `AccuracyWarning` that points at the first caller outside this package."""
+def warn_accuracy(message: str, cause: str | None = None) -> None:
+    """Issue an `AccuracyWarning` that points at the first caller outside this package.
+
+    Of several warnings with the same `cause`, a panel shows only the last.
+    """
     frame = sys._getframe()
     level = 1
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "sqra_nb":
         frame = frame.f_back
         level += 1
-    warnings.warn(message, AccuracyWarning, stacklevel=level)
+    warning = AccuracyWarning(message)
+    warning._cause = cause
+    warnings.warn(warning, stacklevel=level)
+
+
+def cause_of(warning: Warning | str) -> str:
+    """The cause that `warn_accuracy` was given for a warning, or else the warning's text."""
+    return getattr(warning, "_cause", None) or str(warning)
 
 
 def brief(value: object) -> str:
@@ -61,6 +74,19 @@ def brief(value: object) -> str:
 def percent(share: float) -> str:
     """Format a fraction as a percentage: two significant digits below 10 %, else a whole number."""
     return f"{100 * share:.2g} %" if share < 0.1 else f"{100 * share:,.0f} %"
+
+
+def error_size(log_ratio: float) -> str:
+    """Put the error ln(computed value / true value) into words. All errors of rates are stated so.
+
+    The size is |computed − true| as a percentage of the computed value. The estimates of errors
+    come from expansions for small errors, and so give no figure beyond a factor of two.
+    """
+    if math.isnan(log_ratio):
+        return "no estimate"
+    if abs(log_ratio) > math.log(2):
+        return "more than a factor of two"
+    return percent(abs(math.expm1(-log_ratio)))
 
 
 def as_floats(value: object, name: str, masked: float = np.nan) -> Array:

@@ -22,12 +22,13 @@ DiffusionLike: TypeAlias = FieldLike | tuple[FieldLike, ...]  # a tuple has one 
 class SurfaceEnergies:
     """What a `Surface`, a table of free energies, passes to `Model` in place of a potential.
 
-    It holds the energies, and the names and the unit that plots and warnings show.
+    It holds the energies, and what plots, error estimates and warnings need to know about them.
     """
 
     values: Array  # one energy per cell of the grid
     names: tuple[str, ...]  # the name of each axis, or "" if it has none
     unit: str | None
+    averaged: bool  # whether the energies come from a histogram
 
 
 PotentialLike: TypeAlias = FieldLike | SurfaceEnergies

@@ -18,7 +18,7 @@ from scipy import sparse
 from ..inputs.checks import Array
 from ..inputs.interfaces import RegionLike
 from ..model import Model, assembly_of, diagnostics_of
-from ..numerics.accuracy import RayleighQuotient, Region
+from ..numerics.accuracy import RayleighQuotient, Region, stated_error
 from ..numerics.projection import Projection
 from ..numerics.solvers.chain import row_indices
 from .absorbing import absorbing_solver
@@ -93,9 +93,6 @@ class ReactiveFlux:
         Entry [i, j] is the net flow of reactive trajectories from cell i to cell j, in 1/time.
     committor : ndarray, shape (n_cells,)
         The probability of reaching B before A.
-    grid_error : float
-        An estimate of how far `rate` is from its limit for small cells, in 1/time; NaN unless the
-        grid is rectangular.
 
     Examples
     --------
@@ -112,8 +109,17 @@ class ReactiveFlux:
     rate: float
     net_flux: sparse.csr_array
     committor: Array
-    grid_error: float
+    _log_grid_error: float
     _projection: Projection
+
+    @property
+    def grid_error(self) -> float:
+        """An estimate of how far `rate` is from its limit for small cells, in 1/time.
+
+        Hexagonal and Voronoi cells need another solve for it. It is NaN if they are so fine that
+        this was skipped, or if it is not affordable.
+        """
+        return self.rate * abs(float(np.expm1(-self._log_grid_error)))
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the net flux as arrows over the landscape, from A to B.
@@ -214,9 +220,13 @@ def reactive_flux(model: Model, source: RegionLike, target: RegionLike) -> React
     regions = [Region.of(in_source, source), Region.of(in_target, target)]
     quotient = RayleighQuotient.of_flux(total_flux, backward, stationary, regions)
     error = diagnostics_of(model).of_rate("the reactive flux", quotient)
-    grid_error = rate * error.relative if error else np.nan
     projection = assembly_of(model).projection
-    return ReactiveFlux(total_flux, rate, net_flux, forward, grid_error, projection)
+    return ReactiveFlux(total_flux, rate, net_flux, forward, stated_error(error), projection)
+
+
+def log_grid_error(flux: ReactiveFlux) -> float:
+    """ln(rate on the grid / rate in the continuum); for the library's own use."""
+    return flux._log_grid_error
 
 
 def _committor_offsets(model: Model, in_source: Array, in_target: Array) -> tuple[Array, Array]:

@@ -34,7 +34,7 @@ def _first_cells(model: Model, start: FieldLike, n_paths: int, rng: np.random.Ge
         if np.isscalar(start):
             raise ValueError(
                 f"start is {brief(start)}, which is no cell's number; for a place x, give "
-                "numpy.flatnonzero(model.cells == model.grid.locate([x]))"
+                "model.locate(x)"
             )
         return rng.choice(model.n_cells, n_paths, p=distribution(model, start, "start"))
     cells = np.asarray(start)

@@ -34,7 +34,8 @@ def region_mask(model: Model, region: RegionLike, name: str) -> Array:
         )
     mask = values.astype(bool)
     if not mask.any():
-        remedy = ", or raise max_energy to reach it" if model.n_cells < model.grid.n_cells else ""
+        is_cut = assembly_of(model).domain.corrections.lost_weights[0] is not None
+        remedy = ", or raise max_energy to reach it" if is_cut else ""
         raise ValueError(
             f"{name} is empty: it holds the centre of no included cell; enlarge it or use more "
             f"bins{remedy}"

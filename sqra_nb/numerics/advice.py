@@ -1,44 +1,56 @@
-"""The wording of warnings about a coarse grid or a low energy cut-off, each with its remedy.
+"""The wording of warnings about a coarse grid or missing cells, each with its remedy.
 
 `diagnostics.py` decides when to warn. The argument `what` names the affected quantity, as in "the
 slowest rate". A `GridError` estimates how far that quantity is from its value for infinitely small
-cells. Its field `cut` is the separate effect of the cut-off: the amount by which ln(rate) would
-rise if the cells above `max_energy` were included.
+cells. Its fields `cut` and `unsampled` are the separate effects of missing cells: the amount by
+which ln(rate) would rise if the cells above `max_energy`, or the unsampled ones, were included.
 """
 
 import math
 from dataclasses import dataclass
 
-from ..grids import Grid, RectangularGrid
+from ..grids import Grid, HexagonalGrid, RectangularGrid
+from ..grids.hexagonal import rows_of
 from ..grids.rectangular import axes_of
-from ..inputs.checks import percent
+from ..inputs.checks import error_size
 from .accuracy import GridError
 
 TOO_SPARSE = "the table has too few points to fix the shape between them, which takes finer data"
-# The advice aims at energy steps of this many kT between neighbours. On a slope with such steps,
-# the drift is only sinh(½)/½ = 1.04 times too fast (see chapter 1).
-_TARGET_STEP = 1.0
 _TARGET_CUT_ERROR = 0.005  # the advice on max_energy aims at this relative error of the rate
+
+
+def _describe_loss(what: str, gain: float) -> str:
+    """Where missing cells lie and what they do, if including them would add `gain` to ln(rate).
+
+    Losing cells at a saddle point narrows the route over it, and makes the rate too slow. Losing
+    them in a well makes the well smaller, and the rate out of it too fast.
+    """
+    where, effect = ("the pass of", "slow") if gain > 0 else ("the wells of", "fast")
+    return f"{where} {what}, and may make it {error_size(-gain)} too {effect}"
 
 
 def on_cut(what: str, error: GridError, height: float, kT: float) -> str:
     """The warning that the cut-off max_energy distorts a rate.
 
-    `height` is the model's highest energy above its minimum, in the same unit as `kT`. Losing cells
-    at a saddle point narrows the route over it, and makes the rate too slow. Losing them in a well
-    makes the well smaller, and the rate out of it too fast.
+    `height` is the model's highest energy above its minimum, in the same unit as `kT`.
     """
     # `error.cut` assumes a small change of ln(rate), and is meaningless outside this range.
     cut = min(max(error.cut, -1), 2)
     # With several axes, the error falls by a factor e for about every 1.5 kT added to the cut-off.
     # Add enough to bring it down to the target.
     recommended = height + 1.5 * kT * math.log(abs(cut) / _TARGET_CUT_ERROR)
-    where, effect = ("the pass of", "slow") if error.cut > 0 else ("the wells of", "fast")
-    size = percent(abs(math.expm1(-cut)))
     return (
-        f"max_energy cuts through {where} {what}, and may make it {size} too {effect}; "
+        f"max_energy cuts through {_describe_loss(what, cut)}; "
         f"raise it to max_energy={recommended:.3g}"
     )
+
+
+def on_unsampled(what: str, error: GridError, is_histogram: bool) -> str:
+    """The warning that cells of unknown energy distort a rate."""
+    remedy = "sample them or give them energies; if they are a wall, give it as a function"
+    if is_histogram:
+        remedy = "sample more there, or fill them by a lower min_count or by wider bins"
+    return f"unsampled cells border on {_describe_loss(what, error.unsampled)}; {remedy}"
 
 
 @dataclass
@@ -55,11 +67,11 @@ class Advice:
     surface_code: str | None
     has_diffusion_array: bool
 
-    def on_step(self, description: str, jump: float) -> str:
-        """The warning about an energy step of `jump` kT, which `description` puts into words."""
+    def on_step(self, description: str, refinement: float) -> str:
+        """The warning about a steep energy step, which `description` puts into words."""
         return (
             f"{description}, where probability rests or passes, so rates may be far from their "
-            f"continuum values; {self._how_to_refine(jump / _TARGET_STEP)}"
+            f"continuum values; {self._how_to_refine(refinement)}"
         )
 
     def on_grid_error(self, what: str, error: GridError) -> str:
@@ -69,13 +81,18 @@ class Advice:
             remedies.append(self._how_to_refine(error.refinement))
         if self.surface_code and error.is_under_resolved:
             remedies.append(f"mind that {TOO_SPARSE}")
-        size = percent(error.relative_to_continuum)
-        return f"the grid error of {what} is estimated at {size}; {', and '.join(remedies)}"
+        size = f"is estimated at {error_size(error.total)}"
+        if error.is_rough:
+            size = "may be large, but cannot be estimated on this grid"
+        return f"the grid error of {what} {size}; {', and '.join(remedies)}"
 
     def _how_to_refine(self, factor: float) -> str:
         """Instructions for making the cells `factor` times narrower."""
+        if isinstance(self.grid, HexagonalGrid):
+            return f"bins={math.ceil(factor * rows_of(self.grid)[0])} would do"
         if not isinstance(self.grid, RectangularGrid):
-            return f"use points that lie {factor:.2g} times closer there"
+            count = float(f"{factor**self.grid.ndim * self.grid.n_cells:.2g}")
+            return f"{count:,.0f} points would do, if they cover the passes as densely as the wells"
         if self.surface_code:
             factor = math.ceil(factor)  # `Surface.refined` takes only whole numbers
         bins = tuple(math.ceil(factor * count) for count in self.grid.shape)

@@ -3,46 +3,63 @@
     method        warns if
     `of_model`    cells that matter were dropped; the energy jumps steeply between neighbours;
                   the `radius` of a Voronoi grid, which limits the size of its cells, is unsuitable
-    `of_modes`    the grid or the cut-off distorts a slow eigenvalue; the slowest one belongs to a
-                  rare state that may be only noise in the energies
+    `of_modes`    the slowest eigenvalue belongs to a rare state that may be only noise in the
+                  energies; missing cells or the grid distort a slow eigenvalue
     `of_routes`   the energy jumps steeply on the way to a region where transitions start or end
-    `of_rate`     the grid or the cut-off distorts the time or the rate of going to a region
+    `of_rate`     missing cells or the grid distort the time or the rate of going to a region
 
-The *cut-off* is the energy `max_energy`, above which cells are left out. A *mode* is an eigenvector
-of Q. A `Surface` is a table of free energies estimated from a simulation. Where that simulation
-rarely went, the table is noisy and can show a well that does not exist.
+A `Surface` is a table of free energies estimated from a simulation. Where that simulation rarely
+went, the table is noisy and can show a well that does not exist. Cells are *missing* if they are
+unsampled, or lie above the *cut-off* `max_energy`. A *mode* is an eigenvector of Q.
+
+Faults in the data are reported before those of the grid, since refining cannot mend them. A model
+warns once for each cause, and again only for a result that the first remedy would not serve.
 
 Even when the checks are off, an inaccurate eigenvalue gives a warning, and a rate too large for a
-float raises an error. The estimates are in `accuracy/`, and the remedies in `advice.py`.
+float raises an error. The estimates are in `accuracy/` and `reference.py`, and the remedies in
+`advice.py`.
 
 An *assembly* holds a model's cells, energies and Markov chain. If the potential is a sum over the
 axes, that chain is a product of independent *factors*, one per axis; any other model is a single
 factor. A *step* is the difference in energy between two neighbouring cells.
 """
 
+import math
 from functools import cached_property
 
 import numpy as np
 
-from ..grids import VoronoiGrid
+from ..grids import RectangularGrid, VoronoiGrid
 from ..grids.voronoi import radius_warning
 from ..inputs.checks import Array, DiscretizationError, warn_accuracy
 from ..inputs.fields import cell_center, describe_cell
-from .accuracy import GridError, ModeGridErrors, RayleighQuotient, grid_error
+from .accuracy import WARNING_THRESHOLD, GridError, RayleighQuotient
 from .accuracy.sensitivity import mode_sensitivity
 from .accuracy.steps import Step, steepest_step, unresolved_step
-from .advice import TOO_SPARSE, Advice, on_cut
+from .advice import TOO_SPARSE, Advice, on_cut, on_unsampled
 from .assembly import Assembly
 from .assembly.assembly import in_kT
+from .reference import ModeErrors, mode_errors, transition_error
 from .solvers import TRUSTED
 from .solvers.separable import ProductModes
 
-# Only this many modes are checked for a barrier that max_energy narrows, since each costs one error
+# Only this many modes are checked for a pass that missing cells narrow, since each costs one error
 # estimate.
 _MODES_TO_CHECK = 10
 # A state (a region of cells) with less probability than this may be an artefact of sampling. Real
 # rare states lie above it: the conformation C7ax of the molecule alanine dipeptide has 0.8 %.
 _RARE = 1e-3
+# The advice aims at energy steps of this many kT between neighbours. On a slope with such steps,
+# the drift is only sinh(½)/½ = 1.04 times too fast (see chapter 1).
+_TARGET_STEP = 1.0
+# Each remedy aims well below the threshold for a warning. So it also serves another result that
+# asks for up to this many times the refinement, or loses this many times as much to the cut-off.
+_RESERVE = {
+    "coarse grid": 1.5,
+    "more than the grid": 1.5,
+    "cut-off": 5.0,
+    "unsampled cells": math.inf,
+}
 
 
 class Diagnostics:
@@ -56,9 +73,11 @@ class Diagnostics:
         surface = None  # how the advice refers to the energies as a Surface
         if assembly.names:
             surface = "surface"
-        elif assembly.has_energy_array:
+        elif assembly.has_energy_array and isinstance(assembly.grid, RectangularGrid):
             surface = "sqra_nb.Surface(grid, energies, unit)"
         self._advice = Advice(assembly.grid, surface, assembly.has_diffusion_array)
+        # For each cause, the latest warning, and how much of a remedy it asked for.
+        self._warned: dict[str, tuple[str, float]] = {}
 
     def of_model(self) -> None:
         """Check a model that has just been assembled."""
@@ -68,34 +87,21 @@ class Diagnostics:
         self._refuse_overflow()
         if not self._enabled:
             return
-        if self.worst_step:
-            self._warn_of_step(*self.worst_step)
         # Only the flux method "exact" uses the volumes of Voronoi cells, which depend on `radius`.
         if isinstance(assembly.grid, VoronoiGrid) and assembly.method == "exact":
             stationary = np.exp(assembly.chain.log_stationary)
             message = radius_warning(assembly.grid, assembly.domain.cells, stationary)
             if message:
-                warn_accuracy(message)
+                self._warn_once("coarse grid", message, math.inf)
+        if self.worst_step:
+            self._warn_of_step(*self.worst_step)
 
-    def of_modes(self, modes: ProductModes, grid_errors: ModeGridErrors) -> None:
+    def of_modes(self, modes: ProductModes, errors: ModeErrors) -> None:
         """Check the slowest rates of a spectrum."""
         _warn_of_solver_error(modes)
-        if not self._enabled or len(modes.rates) < 2:
-            return
-        slowest = grid_errors.of_mode(1)
-        self._warn_of_grid_error("the slowest rate", slowest)
-        has_cut = self._assembly.domain.corrections.weight_beyond_cut is not None
-        if has_cut and slowest and not slowest.cut_is_large:
-            # A faster mode may cross a higher barrier, where the cut-off narrows the route and
-            # makes the mode too slow (error.cut > 0). Fast modes within a well always extend up to
-            # the cut-off, which makes them too fast (error.cut < 0), so that gets no warning.
-            for n in range(2, min(len(modes.rates), _MODES_TO_CHECK)):
-                error = grid_errors.of_mode(n)
-                if error and error.cut_is_large and error.cut > 0:
-                    self._warn_of_cut(f"the rate of mode {n}", error)
-                    break
-        if self._assembly.names:  # the energies come from a Surface, and so from sampling
-            self._warn_of_rare_state(modes)
+        if self._enabled and len(modes.rates) > 1:
+            self._check_data(modes, errors)
+            self._warn_of_grid_error("the slowest rate", errors.screened(1))
 
     def of_routes(self, *regions: Array) -> None:
         """Check the energy steps on the way from the wells to `regions`, each a mask of cells."""
@@ -110,9 +116,11 @@ class Diagnostics:
         `quotient` writes that rate as a ratio of the two sums in equation (5) of chapter 1, a
         Rayleigh quotient. Its `dirichlet_form` is the numerator, the sum over the faces.
         """
-        tables = self._assembly.domain.neighbour_tables([self._assembly.chain])
-        error = grid_error(tables[0], quotient) if tables and quotient.dirichlet_form > 0 else None
+        if not quotient.dirichlet_form > 0:
+            return None
+        error = transition_error(self._assembly, quotient)
         if self._enabled:
+            self._warn_of_missing_cells(what, error)
             self._warn_of_grid_error(what, error)
         return error
 
@@ -129,10 +137,31 @@ class Diagnostics:
             return
         modes = assembly.solve(min(4, assembly.n_cells))
         _warn_of_solver_error(modes)
-        error = ModeGridErrors(modes, assembly.domain.neighbour_tables).of_mode(1)
-        if error and error.is_under_resolved:
+        errors = mode_errors(assembly, modes)
+        self._check_data(modes, errors)
+        if errors.of_mode(1).is_under_resolved:
             warn_accuracy(f"the slowest rate may be far off in spite of refining: {TOO_SPARSE}")
-        self._warn_of_rare_state(modes)
+
+    def _check_data(self, modes: ProductModes, errors: ModeErrors) -> None:
+        """Warn of a rare state that may be noise, and of missing cells that distort a slow mode."""
+        assembly = self._assembly
+        numbers = range(1, min(len(modes.rates), _MODES_TO_CHECK))
+        is_sampled = bool(assembly.names)  # the energies come from a Surface
+        if is_sampled:
+            self._warn_of_rare_state(modes)
+        if all(weight is None for weight in assembly.domain.corrections.lost_weights):
+            return
+        for n in numbers:
+            if is_sampled and modes.population(n) < _RARE:
+                continue  # noise is bound to border on unsampled cells
+            error = errors.screened(n)
+            # A faster mode may cross a higher barrier, where missing cells narrow the route and
+            # make the mode too slow. Fast modes within a well always extend up to the missing
+            # cells, which makes them too fast; that gets no warning.
+            if n == 1 or error.cut + error.unsampled > 0:
+                what = "the slowest rate" if n == 1 else f"the rate of mode {n}"
+                if self._warn_of_missing_cells(what, error):
+                    return
 
     @cached_property
     def worst_step(self) -> tuple[Step, int] | None:
@@ -177,18 +206,42 @@ class Diagnostics:
             ]
         return f"the energy jumps by {jump:.4g} kT between {places[0]} and {places[1]}"
 
+    def _warn_once(self, cause: str, message: str, need: float) -> None:
+        """Warn, unless the remedy of another warning with this cause meets this `need` as well."""
+        earlier, earlier_need = self._warned.get(cause, (message, need))
+        if message == earlier or need > _RESERVE[cause] * earlier_need:
+            warn_accuracy(message, cause)
+            self._warned[cause] = message, need
+
     def _warn_of_step(self, step: Step, factor: int | None) -> None:
-        warn_accuracy(self._advice.on_step(self._describe_step(step, factor), step[0]))
+        refinement = step[0] / _TARGET_STEP
+        message = self._advice.on_step(self._describe_step(step, factor), refinement)
+        self._warn_once("coarse grid", message, refinement)
 
-    def _warn_of_grid_error(self, what: str, error: GridError | None) -> None:
-        if error and error.cut_is_large:
-            self._warn_of_cut(what, error)
-        if error and error.is_large:
-            warn_accuracy(self._advice.on_grid_error(what, error))
+    def _warn_of_grid_error(self, what: str, error: GridError) -> None:
+        if error.is_large:
+            # No refinement makes up for a table with too few points, or for the flux method.
+            is_sparse = self._advice.surface_code and error.is_under_resolved
+            cause = (
+                "more than the grid" if is_sparse or error.method_is_inaccurate else "coarse grid"
+            )
+            self._warn_once(cause, self._advice.on_grid_error(what, error), error.refinement)
 
-    def _warn_of_cut(self, what: str, error: GridError) -> None:
-        height = float(np.ptp(self._assembly.energies))
-        warn_accuracy(on_cut(what, error, height, self._assembly.kT))
+    def _warn_of_missing_cells(self, what: str, error: GridError) -> bool:
+        """Warn if missing cells distort a rate, and return whether they do.
+
+        If unsampled cells do, the cut-off is not mentioned, as raising it would only uncover more.
+        """
+        assembly = self._assembly
+        if abs(error.unsampled) > WARNING_THRESHOLD:
+            message = on_unsampled(what, error, assembly.domain.is_averaged)
+            self._warn_once("unsampled cells", message, abs(error.unsampled))
+        elif abs(error.cut) > WARNING_THRESHOLD:
+            message = on_cut(what, error, float(np.ptp(assembly.energies)), assembly.kT)
+            self._warn_once("cut-off", message, abs(error.cut))
+        else:
+            return False
+        return True
 
     def _warn_of_rare_state(self, modes: ProductModes) -> None:
         """Warn if the slowest mode only empties a state so rare that it may be sampling noise."""

@@ -18,6 +18,7 @@ from ..grids.base import box_lengths
 from ..inputs.checks import Array
 from ..model import Model, assembly_of
 from ..numerics.projection import Projection
+from ..spectrum import log_grid_errors
 
 # The figure lists the timescales of this many modes.
 _N_TIMESCALES = 4
@@ -105,8 +106,9 @@ class ModePlotter:
             draw_cells(ax, view.terrain.tiles, values, label="" if n == len(maps) else None)
             name_axes(ax, view.terrain, f"mode {n}: eigenvector {subscript('r', n)}", "")
         times = spectrum.timescales
-        relative_errors = spectrum.grid_errors[1:] * times
-        draw_timescales(time_axes, times, relative_errors, self._update_time_limits(times))
+        draw_timescales(
+            time_axes, times, log_grid_errors(spectrum), self._update_time_limits(times)
+        )
         figure.model = model
         eigenvalues = format_eigenvalues(spectrum.eigenvalues)
         figure.caption = f"{model.n_cells:,} cells, kT = {model.kT:.4g}. {eigenvalues}"

@@ -26,7 +26,7 @@ from IPython.display import display
 from matplotlib.figure import Figure
 
 from ..figures.cached_figure import DPI, CachedFigure, encode_png
-from ..inputs.checks import Array, brief
+from ..inputs.checks import Array, brief, cause_of
 from .browser_link import BrowserLink, fallback_html
 from .controls import TimeSlider, from_shorthand
 
@@ -53,18 +53,18 @@ def _paragraph(text: str, color: str | None = None) -> str:
 
 
 @contextmanager
-def _collect_thread_warnings() -> Iterator[list[str]]:
-    """Collect the text of the current thread's warnings in a list, instead of showing them.
+def _collect_thread_warnings() -> Iterator[dict[str, str]]:
+    """Collect the text of the current thread's warnings by their cause, instead of showing them.
 
     Warnings from other threads belong to a running notebook cell, and are shown as usual.
     """
-    messages: list[str] = []
+    messages: dict[str, str] = {}
     thread = threading.get_ident()
     show = warnings.showwarning
 
     def collect(message: Warning | str, *place: Any, **more: Any) -> None:
         if threading.get_ident() == thread:
-            messages.append(str(message))
+            messages[cause_of(message)] = str(message)
         else:
             show(message, *place, **more)
 
@@ -307,14 +307,14 @@ class Panel:
                 self.image.value = encode_png(self._figure, density)
                 self._density = density
 
-    def _write_note(self, warning_texts: list[str]) -> None:
-        """Show the caption or the error message under the picture, and each warning once."""
+    def _write_note(self, warning_texts: dict[str, str]) -> None:
+        """Show the caption or the error message under the picture, and one warning per cause."""
         # After an error, hide the previous picture: it belongs to other values of the controls.
         self.image.layout.display = "none" if self.refusal else None
         caption = getattr(self._figure, "caption", "")
         # Errors get a red bar, and warnings an orange one.
         first = _paragraph(self.refusal, "#D55E00") if self.refusal else _paragraph(caption)
-        rest = (_paragraph(f"Warning: {text}.", "#E69F00") for text in dict.fromkeys(warning_texts))
+        rest = (_paragraph(f"Warning: {text}.", "#E69F00") for text in warning_texts.values())
         self.note.value = first + "".join(rest)
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:

@@ -17,12 +17,13 @@ import numpy as np
 from ..figures.cached_figure import CachedFigure, start_picture
 from ..figures.spectra import draw_timescales, timescale_limits
 from ..figures.style import set_fixed_title
-from ..inputs.checks import Array, percent
+from ..inputs.checks import Array, error_size
 from ..kinetics import metastable_sets, reactive_flux
+from ..kinetics.committors import log_grid_error
 from ..kinetics.pcca import CORE
 from ..model import Model
 from ..research.surface import Surface
-from ..spectrum import Spectrum
+from ..spectrum import Spectrum, log_grid_errors
 
 # The panel offers at most this many metastable sets, and lists as many timescales.
 MAX_SETS = 6
@@ -42,11 +43,6 @@ def _core_mask(model: Model, membership: Array) -> Array:
     return energies <= energies.min() + model.kT
 
 
-def _relative_error_text(error: float, rate: float) -> str:
-    """The error as a percentage of the rate, or "unknown size" if there is no usable estimate."""
-    return percent(error / rate) if 0 <= error < math.inf and rate > 0 else "unknown size"
-
-
 def _describe_slowest_mode(spectrum: Spectrum, surface: Surface) -> str:
     """A sentence on the slowest mode: how much probability it moves, and its decay rate's errors.
 
@@ -57,10 +53,10 @@ def _describe_slowest_mode(spectrum: Spectrum, surface: Surface) -> str:
     data_errors = "the file gives no errors of its energies"
     if surface.errors is not None:
         uncertainty = spectrum.uncertainty(surface.errors)[1]
-        data_errors = f"the file's errors add at most {_relative_error_text(uncertainty, rate)}"
+        data_errors = f"the file's errors may add {error_size(-math.log1p(uncertainty / rate))}"
     return (
         f"The slowest moves {spectrum.populations[1]:.2g} of the probability and has a grid error "
-        f"of {_relative_error_text(spectrum.grid_errors[1], rate)}; {data_errors}."
+        f"of {error_size(log_grid_errors(spectrum)[0])}; {data_errors}."
     )
 
 
@@ -92,15 +88,14 @@ def draw_kinetics(
         for ax in (sets_axes, committor_axes):
             ax.set_ylabel("")
             ax.tick_params(labelleft=False)
-    relative_errors = spectrum.grid_errors[1:] * timescales
-    draw_timescales(time_axes, timescales, relative_errors, timescale_limits(timescales))
+    draw_timescales(time_axes, timescales, log_grid_errors(spectrum), timescale_limits(timescales))
     figure.model = model
     populations = ", ".join(f"{n} {p:.3g}" for n, p in zip("ABCDEF", sets.stationary, strict=False))
     figure.caption = (
         f"{model.n_cells:,} cells. Timescales: {', '.join(f'{t:.4g}' for t in timescales[:4])}. "
         f"{_describe_slowest_mode(spectrum, surface)} Populations: {populations}. "
         f"Rate from the core of A to that of B: {flux.rate:.4g}, "
-        f"with a grid error of {_relative_error_text(flux.grid_error, flux.rate)}. "
+        f"with a grid error of {error_size(log_grid_error(flux))}. "
         "The unit of time is that of the diffusion coefficient."
     )
     return figure

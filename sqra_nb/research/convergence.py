@@ -218,7 +218,7 @@ def _surface_refinement(surface: Surface, max_cells: int, options: dict[str, Any
             "an array of diffusion coefficients fits only one grid; give a function, such as "
             "Surface(surface.grid, array, None)"
         )
-    energies = SurfaceEnergies(surface.energies, surface.names, surface.unit)
+    energies = SurfaceEnergies(surface.energies, surface.names, surface.unit, surface.averaged)
     unrefined = Model(grid, energies, diagnostics=False, **options)
     diagnostics_of(unrefined).before_refining()
     # Apply max_energy only once: the cells that the unrefined model excludes become unsampled.
@@ -370,8 +370,8 @@ def converge(
     -----
     AccuracyWarning
         If `max_cells` is reached before `rtol`, or if cells that hold much probability are dropped.
-        For a `Surface`, also if its points are too far apart to resolve a barrier, or if its
-        slowest process only empties a state so rare that it may be sampling noise.
+        For a `Surface`, also if missing cells narrow a pass, if its points are too far apart to
+        resolve a barrier, or if its slowest process only empties a state that may be noise.
 
     Examples
     --------

@@ -6,7 +6,7 @@ leave it out.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -62,6 +62,11 @@ class Surface:
         The name of each axis, for labels and messages.
     errors : array_like, optional
         The uncertainty of each energy, in `unit`, arranged like `energies`.
+    averaged : bool, default False
+        Whether the energies come from a histogram: each is then −ln of the mean density in its
+        cell, and not the value at the centre. That matters to `refined`, to `converge` and to the
+        estimate of the grid error. `from_samples` sets it, and so does `read_surface` for WHAM and
+        ``gmx sham``.
 
     Attributes
     ----------
@@ -75,6 +80,8 @@ class Surface:
         The name of each axis, or an empty string for an axis without one.
     errors : ndarray of shape (n_cells,), or None
         The uncertainty of each energy, in `unit`; NaN where it is unknown.
+    averaged : bool
+        As given.
 
     Examples
     --------
@@ -90,6 +97,8 @@ class Surface:
     unit: str | None
     names: tuple[str, ...] = ()
     errors: Array | None = None
+    _: KW_ONLY
+    averaged: bool = False
 
     def __post_init__(self) -> None:
         """Check the fields, and convert them to the form described under Attributes."""
@@ -150,7 +159,7 @@ class Surface:
         """
         grid = _require_rectangular(grid)
         energies, names = histogram_energies(grid, samples, weights, log_weights, min_count)
-        return cls(grid, energies, "kT", names)
+        return cls(grid, energies, "kT", names, averaged=True)
 
     def model(
         self,
@@ -197,7 +206,7 @@ class Surface:
         """
         return Model(
             self.grid,
-            SurfaceEnergies(self.energies, self.names, self.unit),
+            SurfaceEnergies(self.energies, self.names, self.unit, self.averaged),
             kT=thermal_energy(self.unit, temperature),
             diffusion=diffusion,
             max_energy=max_energy,

@@ -11,9 +11,18 @@ reaches from its point:
     pyramids.py        the volume of such a cell, face by face
     tessellation.py    the volumes and faces of the whole grid, collected from its cells
     radius_checks.py   warnings and errors if the cells reach too far, or not far enough
+    between_points.py  values at positions between the points
 """
 
+from .between_points import interpolate, is_in_a_cell
 from .radius_checks import is_disconnected_by_radius, radius_warning
 from .voronoi_grid import VoronoiGrid, check_size
 
-__all__ = ["VoronoiGrid", "check_size", "is_disconnected_by_radius", "radius_warning"]
+__all__ = [
+    "VoronoiGrid",
+    "check_size",
+    "interpolate",
+    "is_disconnected_by_radius",
+    "is_in_a_cell",
+    "radius_warning",
+]

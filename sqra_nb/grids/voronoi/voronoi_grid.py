@@ -221,9 +221,9 @@ class VoronoiGrid(Grid):
             )
 
 
-def sites_of(grid: VoronoiGrid) -> Sites:
+def sites_of(grid: VoronoiGrid, with_ghosts: bool = False) -> Sites:
     """The grid's points with their periodic images. For the library's own use, and not public."""
-    return grid._sites
+    return grid._sites_with_ghosts if with_ghosts else grid._sites
 
 
 def check_size(n_cells: int, periodic: Sequence[bool]) -> None:

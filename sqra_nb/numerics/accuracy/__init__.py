@@ -14,23 +14,25 @@ grid:
    Boltzmann density and u = V/kT. A small error ε in f changes the quotient only by order ε². So
    the main error of the rate is the truncation error, which comes from using sums for integrals.
 3. Finite differences between neighbouring cells (`neighbours.py`) give each cell's part of that
-   truncation error (`error_terms.py`). Where V or D jumps, or the model ends at `max_energy`,
-   finite differences are not enough, and `subcell.py` supplies corrections.
+   truncation error (`error_terms.py`). Where V or D jumps, finite differences are not enough, and
+   `subcell.py` supplies corrections.
 4. The parts are summed over all cells, or over a random sample of them, into a `GridError`
    (`discretization.py`). `mode_errors.py` does this for each eigenvalue of a spectrum.
 
-The estimate needs a rectangular grid. Two further modules work on any grid: `sensitivity.py`
-differentiates the Rayleigh quotient with respect to the energies, and `steps.py` finds energy
-differences between neighbours that are too large for the grid to resolve.
+The estimate needs a rectangular grid; `numerics/reference.py` carries it over to other grids. Three
+further modules work on any grid. `missing_cells.py` estimates what is lost with the cells that a
+model leaves out. `sensitivity.py` differentiates the Rayleigh quotient with respect to the
+energies. `steps.py` finds energy differences between neighbours that the grid cannot resolve.
 """
 
-from .discretization import GridError, grid_error
-from .mode_errors import ModeGridErrors
+from .discretization import WARNING_THRESHOLD, GridError, grid_error, stated_error
+from .mode_errors import ModeGridErrors, mode_quotient
 from .neighbours import NeighbourTable
 from .rayleigh import RayleighQuotient, Region
 from .subcell import SubcellCorrections, subcell_corrections
 
 __all__ = [
+    "WARNING_THRESHOLD",
     "GridError",
     "ModeGridErrors",
     "NeighbourTable",
@@ -38,5 +40,7 @@ __all__ = [
     "Region",
     "SubcellCorrections",
     "grid_error",
+    "mode_quotient",
+    "stated_error",
     "subcell_corrections",
 ]

@@ -26,7 +26,7 @@ from .neighbours import NeighbourTable
 from .rayleigh import RayleighQuotient
 
 # The estimate is good to a factor of two, so warning from 5 % catches rates that are 10 % off.
-_WARNING_THRESHOLD = 0.05
+WARNING_THRESHOLD = 0.05
 _TARGET_ERROR = 0.02  # a warning recommends enough bins to bring the error down to this
 _SHARP_BARRIER = 3.0  # if h²u″ is larger in size, only one or two centres lie on a barrier's top
 _MAX_LOG_ERROR = 10.0  # errors are capped here: a larger one adds no information, and may overflow
@@ -43,9 +43,12 @@ class GridError:
     edges: float  # from the edges of regions, jumps in D and walls; falls like h
     worst_edges: float  # the size of `edges` if every edge had the worst position within its cell
     method: float  # from using an approximate flux method; need not fall with h at all
-    # What the cells above max_energy would add to ln(rate). It is left out of `total`, because more
-    # bins do not reduce it.
+    # What the cells above max_energy, and the unsampled cells, would add to ln(rate). Both are left
+    # out of `total`, because more bins do not reduce them.
     cut: float
+    unsampled: float
+    # Whether `higher_order` holds only a generous sign of the error, for want of an estimate.
+    is_rough: bool = False
 
     @classmethod
     def of_sum(cls, errors: Sequence[Self], rates: Sequence[float]) -> Self:
@@ -53,20 +56,15 @@ class GridError:
         return cls(*np.average([astuple(error) for error in errors], axis=0, weights=rates))
 
     @property
+    def signed(self) -> float:
+        """The best estimate of the error of ln(rate)."""
+        return self.smooth + self.edges + self.method
+
+    @property
     def total(self) -> float:
-        """The signed error of ln(rate), with the safety margin added to its size."""
-        signed = self.smooth + self.edges + self.method
-        return math.copysign(min(abs(signed) + self.higher_order, _MAX_LOG_ERROR), signed)
-
-    @property
-    def relative(self) -> float:
-        """The size of the error as a fraction of the rate on the grid."""
-        return abs(math.expm1(-self.total))
-
-    @property
-    def relative_to_continuum(self) -> float:
-        """The size of the error as a fraction of the rate in the continuum."""
-        return abs(math.expm1(self.total))
+        """The error of ln(rate), with the safety margin added to its size."""
+        size = min(abs(self.signed) + self.higher_order, _MAX_LOG_ERROR)
+        return math.copysign(size, self.signed)
 
     @property
     def method_is_inaccurate(self) -> bool:
@@ -82,13 +80,8 @@ class GridError:
 
     @property
     def is_large(self) -> bool:
-        """Whether the grid's error calls for a warning."""
-        return abs(self.total) > _WARNING_THRESHOLD
-
-    @property
-    def cut_is_large(self) -> bool:
-        """Whether the error from leaving out the cells above max_energy calls for a warning."""
-        return abs(self.cut) > _WARNING_THRESHOLD
+        """Whether the grid's error calls for a warning. A rough sign is about twice too large."""
+        return abs(self.total) > WARNING_THRESHOLD * (2 if self.is_rough else 1)
 
     @property
     def refinement(self) -> float:
@@ -104,23 +97,16 @@ class GridError:
         return (half_edges + math.sqrt(half_edges**2 + smooth * _TARGET_ERROR)) / _TARGET_ERROR
 
 
+def stated_error(error: GridError | None) -> float:
+    """The error of ln(rate) that results report to the user; NaN if there is no estimate."""
+    return error.total if error and not error.is_rough else math.nan
+
+
 def _stacked_terms(table: NeighbourTable, quotient: RayleighQuotient, cells: Array) -> Array:
     """The error terms of these cells as an array: one row per field of `ErrorTerms`, in order."""
     batches = np.array_split(cells, 1 + len(cells) // _BATCH_SIZE)
     terms = (error_terms(table, quotient, batch) for batch in batches)
-    return np.hstack(
-        [
-            [
-                t.dirichlet_shares,
-                t.smooth,
-                t.higher_order,
-                t.excess_resistance,
-                t.edge_shares,
-                t.cut,
-            ]
-            for t in terms
-        ]
-    )
+    return np.hstack([list(vars(batch_terms).values()) for batch_terms in terms])
 
 
 def _sampled_sums(table: NeighbourTable, quotient: RayleighQuotient) -> Array:
@@ -151,9 +137,7 @@ def _sampled_sums(table: NeighbourTable, quotient: RayleighQuotient) -> Array:
         # Ask for a standard error of 10 % of the total error. The cells' errors may cancel and
         # leave a total near zero, so also accept 10 % of the sum of their absolute values, provided
         # that this is no more than 10 % of the warning threshold.
-        tolerance = max(
-            0.1 * abs(errors.sum()), 0.1 * min(np.abs(errors).sum(), _WARNING_THRESHOLD)
-        )
+        tolerance = max(0.1 * abs(errors.sum()), 0.1 * min(np.abs(errors).sum(), WARNING_THRESHOLD))
         # The shares of the Dirichlet form add up to 1 over all cells. If the sample's estimate of
         # that sum is over 20 % off, the sample has too few or too many of the faces that matter.
         total_share = sums[0]
@@ -173,7 +157,7 @@ def grid_error(table: NeighbourTable, quotient: RayleighQuotient) -> GridError:
     else:
         sums = _stacked_terms(table, quotient, np.arange(n_cells)).sum(axis=1)
     total_share = sums[0]  # the Dirichlet form under the method "exact", divided by the model's own
-    _, smooth, higher_order, excess_resistance, edge_shares, cut = sums / total_share
+    _, smooth, higher_order, excess_resistance, edge_shares, cut, unsampled = sums / total_share
     method = 0.0
     if table.reweighting is not None:
         # Compare the model's Rayleigh quotient with the one that "exact" gives for the same f.
@@ -185,4 +169,4 @@ def grid_error(table: NeighbourTable, quotient: RayleighQuotient) -> GridError:
     # rate is off by the factor 1 − `excess_resistance`. The cap of 0.9 keeps the logarithm finite.
     edges = math.log1p(-min(excess_resistance, 0.9))
     worst_edges = max(abs(edges), edge_shares)
-    return GridError(smooth, higher_order, edges, worst_edges, method, cut)
+    return GridError(smooth, higher_order, edges, worst_edges, method, cut, unsampled)

@@ -14,6 +14,8 @@ fall like h², the square of the cell width:
    the Dirichlet form by −h² J′ f″ / 12, where J = D π(x) f′ is the current density along the axis.
 3. A cell uses the value at its centre in place of its mean (the midpoint rule). These errors cancel
    between cells, except beside a wall, where the spacing changes, and in a well narrower than h.
+   A histogram holds the true means, and so is free of this error. But its faces then take their
+   weight from those means, instead of the values at the centres that item 1 assumes.
 
 Three more, the edge errors, fall only like h:
 
@@ -72,8 +74,9 @@ class ErrorTerms:
     # The share of the Dirichlet form in the links that cross a region's edge or a jump in D. Such
     # an edge cannot cause a larger `excess_resistance` than this, wherever in its cell it lies.
     edge_shares: Array
-    # What the cells above max_energy would add to ln(rate) if they were included.
+    # What the cells above max_energy, and the unsampled cells, would add to ln(rate).
     cut: Array
+    unsampled: Array
 
 
 def _face_mean_errors(
@@ -177,6 +180,16 @@ def _narrow_well_error(table: NeighbourTable, axis: int, links: Links) -> Array:
     return errors
 
 
+def _averaging_error(links: Links) -> Array:
+    """The fraction by which a cell's mean of π(x) along one axis exceeds the value at its centre.
+
+    That is h²π″ / 24π, which equals h²(u′² − u″) / 24.
+    """
+    steps = links.energy_steps.clip(-_MAX_EXPONENT, _MAX_EXPONENT)
+    slopes = (SIDES * steps / links.distances).mean(axis=0)
+    return links.widths**2 * (slopes**2 - links.curvature(steps)) / 24
+
+
 def _points_in_region(
     table: NeighbourTable, region: Region, cells: Array, axis: int, displacements: Array
 ) -> Array:
@@ -231,7 +244,7 @@ def error_terms(table: NeighbourTable, quotient: RayleighQuotient, cells: Array)
 
     The numbers in the comments refer to the list of errors at the top of this module.
     """
-    terms = ErrorTerms(*np.zeros((6, len(cells))))
+    terms = ErrorTerms(*np.zeros((7, len(cells))))
     corrections = table.corrections
     volume_errors = np.zeros(len(cells))
     outside_regions = np.ones(len(cells), dtype=bool)
@@ -268,10 +281,13 @@ def error_terms(table: NeighbourTable, quotient: RayleighQuotient, cells: Array)
         # That width scales the cell's volume and the areas of its faces, except for the two faces
         # perpendicular to this axis. `volume_effect`, after the loop, scales all faces alike, so
         # subtract the part of those two here.
-        width_errors = _uneven_spacing_error(line)[links.bins] + _wall_error(table, axis, links)
-        width_errors += _narrow_well_error(table, axis, links)
-        terms.smooth -= width_errors * cell_shares
-        volume_errors += width_errors
+        if table.is_averaged:
+            terms.smooth += _averaging_error(links) * cell_shares
+        else:
+            width_errors = _uneven_spacing_error(line)[links.bins] + _wall_error(table, axis, links)
+            width_errors += _narrow_well_error(table, axis, links)
+            terms.smooth -= width_errors * cell_shares
+            volume_errors += width_errors
 
         # 4. A jump in D inside a cell gives the cell a resistance that its centre does not show.
         if corrections.missed_resistivity is not None:
@@ -291,13 +307,14 @@ def error_terms(table: NeighbourTable, quotient: RayleighQuotient, cells: Array)
             np.add.at(terms.excess_resistance, entering[1], face_shares[entering] * excess)
             np.add.at(terms.edge_shares, entering[1], face_shares[entering])
 
-    # The midpoint rule, misplaced walls and max_energy all act like an error in a cell's volume.
+    # The midpoint rule, misplaced walls and missing cells all act like an error in a cell's volume.
     # A larger cell adds to both sums of the quotient, so ∂ ln(rate) / ∂ ln(volume) is the cell's
     # share of the Dirichlet form minus its share of the variance.
     volume_effect = terms.dirichlet_shares - quotient.variance_shares[cells]
     terms.smooth += volume_errors * volume_effect
     if corrections.wall_offsets is not None:
         terms.excess_resistance += corrections.wall_offsets[cells] * volume_effect
-    if corrections.weight_beyond_cut is not None:
-        terms.cut += corrections.weight_beyond_cut[cells] * volume_effect
+    for term, weight in zip((terms.cut, terms.unsampled), corrections.lost_weights, strict=True):
+        if weight is not None:
+            term += weight[cells] * volume_effect
     return terms

@@ -20,11 +20,20 @@ from .neighbours import NeighbourTable
 from .rayleigh import RayleighQuotient
 
 
-class ModeGridErrors:
-    """Estimates the grid error of a mode on first use, and remembers it.
+def mode_quotient(modes: ProductModes, factor: int, index: int) -> RayleighQuotient:
+    """The Rayleigh quotient of one mode of a single factor; `index` counts that factor's modes."""
+    sqrt_pi = modes.factors[factor].sqrt_stationary
+    of_factor = modes.modes[factor]
+    # The solver's vectors are √π times the right eigenvectors. Dividing by √π amplifies rounding
+    # errors, but only in cells where π is too small to affect the estimate.
+    right = of_factor.vectors[index] / np.maximum(sqrt_pi, 1e-300)
+    return RayleighQuotient.of_mode(of_factor.rates[index], right, sqrt_pi)
 
-    `make_tables` returns a `NeighbourTable` for each factor of `modes`. It returns an empty list if
-    the error cannot be estimated on the model's grid.
+
+class ModeGridErrors:
+    """Estimates the grid error of a mode on a rectangular grid on first use, and remembers it.
+
+    `make_tables` returns a `NeighbourTable` for each factor of `modes`.
     """
 
     def __init__(
@@ -39,10 +48,12 @@ class ModeGridErrors:
         """The neighbour table of each factor."""
         return self._make_tables(self._modes.factors)
 
-    def of_mode(self, n: int) -> GridError | None:
-        """The grid error of the rate of mode n > 0; None if it cannot be estimated on this grid."""
-        if not self._tables:
-            return None
+    def screened(self, n: int) -> GridError:
+        """Enough of the error of mode n to decide on a warning. Here all of it is cheap."""
+        return self.of_mode(n)
+
+    def of_mode(self, n: int) -> GridError:
+        """The grid error of the rate of mode n > 0."""
         parts = self._modes.parts(n)
         rates = [self._modes.modes[factor].rates[index] for factor, index in parts]
         return GridError.of_sum([self._of_factor(*part) for part in parts], rates)
@@ -50,11 +61,6 @@ class ModeGridErrors:
     def _of_factor(self, factor: int, index: int) -> GridError:
         """The grid error of one mode of a single factor; `index` counts that factor's modes."""
         if (factor, index) not in self._cache:
-            sqrt_pi = self._modes.factors[factor].sqrt_stationary
-            modes = self._modes.modes[factor]
-            # The solver's vectors are √π times the right eigenvectors. Dividing by √π amplifies
-            # rounding errors, but only in cells where π is too small to affect the estimate.
-            right = modes.vectors[index] / np.maximum(sqrt_pi, 1e-300)
-            quotient = RayleighQuotient.of_mode(modes.rates[index], right, sqrt_pi)
+            quotient = mode_quotient(self._modes, factor, index)
             self._cache[factor, index] = grid_error(self._tables[factor], quotient)
         return self._cache[factor, index]

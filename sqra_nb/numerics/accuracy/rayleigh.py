@@ -72,6 +72,7 @@ def _integrate_adjoint(values: Array, order: Array, slopes: Array) -> tuple[Arra
 class RayleighQuotient:
     """A rate as the ratio Dirichlet form / variance, and the function f in those two sums."""
 
+    rate: float
     values: Array  # f in each cell: a mode, a committor or a passage time
     variance_shares: Array  # the fraction of the denominator that each cell contributes
     dirichlet_form: float  # the numerator
@@ -87,7 +88,7 @@ class RayleighQuotient:
         # As −Qr = rate · r, each cell with r_i > 0 sends out the net current rate · π_i r_i. Since
         # Σ π r = 0, the sum of π_i r_i over these cells is half of Σ π|r|.
         total_current = rate * float(np.abs(symmetric) @ sqrt_stationary) / 2
-        return cls(right, symmetric**2, rate, total_current)
+        return cls(rate, right, symmetric**2, rate, total_current)
 
     @classmethod
     def of_flux(
@@ -106,7 +107,8 @@ class RayleighQuotient:
         # π over the cells whose f is at least as large.
         slopes = _sum_from_above(stationary, order) / from_source.sum()
         adjoint = _integrate_adjoint(backward, order, slopes)
-        return cls(backward, from_source / from_source.sum(), flux, flux, regions, adjoint)
+        total = from_source.sum()
+        return cls(flux / total, backward, from_source / total, flux, flux, regions, adjoint)
 
     @classmethod
     def of_escape(cls, times: Array, stationary: Array, target: Region) -> "RayleighQuotient":
@@ -129,7 +131,9 @@ class RayleighQuotient:
         # Outside the target −Q f = 1 / max(t), so each cell there emits the current π / max(t).
         current = float(stationary @ ~target.mask) / times.max()
         dirichlet_form = current * weighted.sum()
-        return cls(scaled, weighted / weighted.sum(), dirichlet_form, current, [target], adjoint)
+        rate = 1 / np.average(times, weights=weights * scaled)
+        shares = weighted / weighted.sum()
+        return cls(rate, scaled, shares, dirichlet_form, current, [target], adjoint)
 
     def adjoint_slopes(self, cells: Array, neighbours: Array) -> Array | float:
         """The ratio (φ_j − φ_i) / (f_j − f_i) from each cell i to its neighbours j."""

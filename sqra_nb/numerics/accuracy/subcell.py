@@ -4,9 +4,8 @@ Finite differences cannot locate a discontinuity inside a cell, such as the edge
 small D, or a curved wall of infinite energy. So the user's function is evaluated again at points
 between the centres, but only next to such a jump.
 
-This module also estimates how much is lost with the cells above the cut-off, the energy
-`max_energy` at which a model ends. The loss is measured in Boltzmann weight: a cell's volume times
-exp(−V/kT), which is proportional to its equilibrium probability.
+The same look at a model's boundary also feeds `missing_cells.py`, which estimates what is lost with
+the cells that the model leaves out.
 """
 
 from collections.abc import Callable
@@ -21,16 +20,13 @@ from ...grids.subsets import adjacent_cells, find_cells
 from ...inputs.checks import Array
 from ...inputs.fields import try_evaluate
 from ...inputs.interfaces import FieldLike, Function
+from .missing_cells import Rim
 
 _JUMP_RATIO = 2.0  # if D differs between neighbours by a larger factor, it counts as discontinuous
 _ACROSS_CELL = (np.arange(16) + 0.5) / 16  # the points to evaluate, as fractions of a cell's width
 # A correction that needs more points is skipped. A grid with so many cells at jumps is fine enough
 # for the position of a jump within its cell not to matter.
 _MAX_POINTS = 2_000_000
-# A cell at the cut-off energy is assumed to have at least this fraction of its own Boltzmann weight
-# excluded beside it. With this value, a cut-off less than about 3 kT above a saddle point always
-# leads to a warning.
-_MIN_WEIGHT_BEYOND_CUT = 0.4
 
 
 @dataclass
@@ -44,9 +40,9 @@ class SubcellCorrections:
     # Shape (axes, cells): true where a slanted wall, which the grid turns into a staircase, has
     # removed a neighbour along that axis.
     staircase: Array | None = None
-    # The Boltzmann weight of the cells beyond this one that max_energy excludes, divided by this
-    # cell's own Boltzmann weight.
-    weight_beyond_cut: Array | None = None
+    # The Boltzmann weight that is missing beside each cell, divided by the cell's own: first that
+    # of the cells above max_energy, and then that of the unsampled cells.
+    lost_weights: tuple[Array | None, Array | None] = (None, None)
 
 
 def _values_across(
@@ -104,20 +100,21 @@ def _boundary_corrections(
     cells: Array,
     potential: FieldLike,
     energy_of: Callable[[Array], Array],
-    kT: float,
+    rim: Rim,
 ) -> SubcellCorrections:
     """The corrections for the boundary between the model's `cells` and the excluded cells.
 
     A neighbour is excluded either by the cut-off or by an energy of +inf, which is a hard wall.
-    `energy_of` returns the energies of any cells, given their grid indices.
+    `energy_of` returns the energies of any cells, given their grid indices. Each face is also
+    handed to the `rim`.
     """
     energies = energy_of(cells)
     cut_energy = energies.max()  # approximates the energy at which max_energy ends the model
     offsets = np.zeros(len(cells))
     at_boundary = np.zeros((grid.ndim, len(cells)), dtype=bool)
-    lost_weight = np.zeros(len(cells))
     for axis, side in product(range(grid.ndim), (-1, 1)):
         next_energies = energy_of(adjacent_cells(grid, cells, axis, side))
+        rim.add_faces(np.arange(len(cells)), next_energies, np.ones(len(cells)), grid.shape[axis])
         at_boundary[axis] |= next_energies > cut_energy
         at_cut = (next_energies > cut_energy) & (next_energies < np.inf)
         at_wall = next_energies == np.inf
@@ -125,30 +122,30 @@ def _boundary_corrections(
         # this centre to the next. Subtract 0.5 to measure from the face between them.
         steps = next_energies[at_cut] - energies[at_cut]
         offsets[at_cut] += (cut_energy - energies[at_cut]) / steps - 0.5
-        # If V kept rising by the same step Δ, the excluded cells further along this axis would have
-        # exp(−Δ/kT), exp(−2Δ/kT), … times this cell's Boltzmann weight. That geometric series adds
-        # up to 1/(exp(Δ/kT) − 1), which is capped at the number of bins. An excluded cell may be
-        # counted along several axes; this roughly makes up for the faces lost at the boundary.
-        with np.errstate(over="ignore"):
-            lost_weight[at_cut] += 1 / np.maximum(np.expm1(steps / kT), 1 / grid.shape[axis])
         if callable(potential):
             # Locate a hard wall by how much of the line to the next centre has a finite energy.
             fractions = 0.5 + side * _ACROSS_CELL
             samples = _values_across(grid, potential, cells[at_wall], axis, fractions)
             if samples is not None:
                 offsets[at_wall] += (samples < np.inf).mean(axis=1) - 0.5
-    if lost_weight.any() and grid.ndim > 1:
-        # V may instead level off just above the cut-off, and the geometric series would then be far
-        # too small. So assume some loss beside every cell whose energy is close to the cut-off.
-        lost_weight = np.maximum(
-            lost_weight, _MIN_WEIGHT_BEYOND_CUT * np.exp((energies - cut_energy) / kT)
-        )
-    corrections = SubcellCorrections(weight_beyond_cut=lost_weight if lost_weight.any() else None)
+    corrections = SubcellCorrections()
     if callable(potential):  # the walls of a potential given as an array lie exactly on the faces
         corrections.wall_offsets = offsets
         # A cell that meets the boundary along several axes is a corner of a staircase.
         corrections.staircase = at_boundary & (at_boundary.sum(axis=0) > 1)
     return corrections
+
+
+def _add_irregular_faces(
+    grid: Grid, cells: Array, energy_of: Callable[[Array], Array], rim: Rim
+) -> None:
+    """Hand the faces of the model's `cells` to the `rim`, on a grid that is not rectangular."""
+    faces = grid.faces
+    for near, far in (faces.cells.T, faces.cells.T[::-1]):  # each face, seen from either side
+        positions, is_kept = find_cells(cells, near)
+        sizes = (faces.areas * faces.distances / grid.volumes[near])[is_kept]
+        cells_across = grid.n_cells ** (1 / grid.ndim)
+        rim.add_faces(positions[is_kept], energy_of(far[is_kept]), sizes, cells_across)
 
 
 def subcell_corrections(
@@ -158,19 +155,25 @@ def subcell_corrections(
     diffusion: tuple[list[FieldLike], Diffusion],
     kT: float,
 ) -> SubcellCorrections:
-    """Compute all corrections for a model. There are none unless the grid is rectangular.
+    """Compute all corrections for a model. A grid that is not rectangular has only lost weights.
 
     `kept` holds the grid indices of the model's cells, or is None if no cell is excluded.
     `potential` is a pair: V as the user gave it, and a function from grid indices to energies.
     `diffusion` is a pair too: D as the user gave it, and its values in the model's cells.
     """
-    if not isinstance(grid, RectangularGrid):
-        return SubcellCorrections()
-    corrections = (
-        SubcellCorrections() if kept is None else _boundary_corrections(grid, kept, *potential, kT)
-    )
+    corrections = SubcellCorrections()
+    if kept is not None:
+        given_potential, energy_of = potential
+        # A `Surface` can be called like a function, but is a table all the same.
+        is_table = not callable(given_potential) or hasattr(given_potential, "energies")
+        rim = Rim(grid, energy_of(kept), kT, is_table)
+        if isinstance(grid, RectangularGrid):
+            corrections = _boundary_corrections(grid, kept, *potential, rim)
+        else:
+            _add_irregular_faces(grid, kept, energy_of, rim)
+        corrections.lost_weights = rim.weight_beyond_cut(), rim.unsampled_weight()
     given, at_centers = diffusion
-    if isinstance(at_centers, np.ndarray):
+    if isinstance(grid, RectangularGrid) and isinstance(at_centers, np.ndarray):
         cells = np.arange(grid.n_cells) if kept is None else kept
         corrections.missed_resistivity = _missed_resistivity(grid, given, at_centers, cells)
     return corrections

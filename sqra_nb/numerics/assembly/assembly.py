@@ -14,10 +14,10 @@ import numpy as np
 from ...flux import Minimization, Network
 from ...flux.diffusion import Diffusion
 from ...flux.methods import EXACT_METHODS
-from ...grids import Grid
+from ...grids import Grid, VoronoiGrid
 from ...grids.base import read_only
 from ...inputs.checks import Array, DiscretizationError
-from ...inputs.interfaces import FieldLike
+from ...inputs.interfaces import FieldLike, Function, SurfaceEnergies
 from ..accuracy import SubcellCorrections
 from ..projection import Projection
 from ..solvers.chain import Chain
@@ -52,8 +52,18 @@ class Problem:
     max_energy: float | None
     largest_component: bool
     has_seeds: bool
-    names: tuple[str, ...]  # of the axes, if the energies come from a Surface; otherwise empty
-    unit: str | None  # of the energies, likewise
+    surface: SurfaceEnergies | None  # if the energies come from a Surface
+
+
+@dataclass
+class UserFunctions:
+    """The potential and D, if they are functions. Pickling drops them, as it fails on lambdas."""
+
+    potential: Function | None = None
+    diffusion: Function | None = None
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return UserFunctions, ()
 
 
 class Assembly:
@@ -61,8 +71,6 @@ class Assembly:
 
     A model is a product of independent Markov chains, its `factors`. A potential that is a sum
     over the axes gives one factor per axis, and any other model is a single factor.
-    No function of the user's is kept,
-    so that a model can be pickled.
 
     Parameters
     ----------
@@ -95,8 +103,12 @@ class Assembly:
         self.grid = problem.grid
         self.kT = problem.kT
         self.method = problem.method
-        self.names = problem.names
-        self.unit = problem.unit
+        surface = problem.surface
+        self.names, self.unit = (surface.names, surface.unit) if surface else ((), None)
+        self.functions = UserFunctions()
+        if isinstance(self.grid, VoronoiGrid):  # only there does the grid error need them later
+            given = problem.potential, problem.diffusion[0]
+            self.functions = UserFunctions(*(f if callable(f) else None for f in given))
         self.has_energy_array = np.iterable(problem.potential) and not callable(problem.potential)
         self.has_diffusion_array = any(map(np.iterable, problem.diffusion))
         self.factor_energies = energies
@@ -109,6 +121,7 @@ class Assembly:
             diffusion,
             corrections or SubcellCorrections(),
             None if self.method in EXACT_METHODS else in_kT(outer_sum(energies), self.kT),
+            surface is not None and surface.averaged,
         )
         self.n_cells = self.domain.n_cells
         self._weights = [network.weights / network.weights.max() for network in networks]

@@ -37,11 +37,9 @@ def assemble(
     seeds: ArrayLike | None,
 ) -> Assembly:
     """Assemble a model by the cheapest route that applies. The arguments are those of `Model`."""
-    names: tuple[str, ...] = ()
-    unit = None
+    surface = None
     if isinstance(potential, SurfaceEnergies):
-        names, unit = potential.names, potential.unit
-        potential = potential.values
+        surface, potential = potential, potential.values
     if isinstance(potential, SeparablePotential) and len(potential.terms) != grid.ndim:
         raise ValueError(
             f"the SeparablePotential has {len(potential.terms)} terms, but the grid is "
@@ -50,7 +48,7 @@ def assemble(
     fields = diffusion_parts(grid, diffusion)
     has_seeds = seeds is not None
     problem = Problem(
-        grid, potential, kT, fields, method, max_energy, largest_component, has_seeds, names, unit
+        grid, potential, kT, fields, method, max_energy, largest_component, has_seeds, surface
     )
     if seeds is None:
         parsed = parse_diffusion(grid, fields)
@@ -73,6 +71,11 @@ def _on_whole_grid(problem: Problem, terms: list[Array], diffusion: Diffusion) -
     # 1. The energy of each cell.
     grid_energies = outer_sum(terms) if terms else cell_values(grid, potential, "potential")
     included = cutoff.accessible(grid, grid_energies, problem.max_energy)
+    if problem.surface and not included.all():
+        # Many programs give the unsampled cells of a surface its highest energy. If max_energy
+        # leaves those out, treat them as unsampled, since a higher cut-off would not mend the loss.
+        highest = grid_energies[grid_energies < np.inf].max()
+        grid_energies = np.where(~included & (grid_energies == highest), np.inf, grid_energies)
 
     # 2. The conductances c and the weights w, from the flux method.
     flux_networks = networks(grid, problem.method, diffusion, included)
@@ -103,10 +106,11 @@ def _restrict(
     grid = problem.grid
     require_memory(100 * grid.ndim * grid.n_cells, f"excluding cells of {grid!r}")
     whole = product_network(flux_networks)
-    kept = cutoff.connected_cells(whole.conductances, included, problem.largest_component)
-    is_cut = bool((energies[~included] < np.inf).any())  # by max_energy, and not only by +inf
+    kept, remedy = cutoff.connected_cells(
+        whole.conductances, included, energies < np.inf, problem.largest_component
+    )
     heights = np.where(included, in_kT(energies, problem.kT), np.inf)
-    loss_warning = cutoff.describe_loss(grid, heights, whole.weights, kept, is_cut)
+    loss_warning = cutoff.describe_loss(grid, heights, whole.weights, kept, remedy)
     return kept, Network(whole.conductances[kept][:, kept], whole.weights[kept]), loss_warning
 
 

@@ -55,30 +55,46 @@ def accessible(grid: Grid, energies: Array, max_energy: float | None) -> Array:
     return included
 
 
-def connected_cells(coupling: sparse.csr_array, included: Array, largest: bool) -> Array:
+def _pieces(coupling: sparse.csr_array, mask: Array) -> Array:
+    """For each cell in the mask, the number of its connected component."""
+    return csgraph.connected_components(coupling[mask][:, mask], directed=False)[1]
+
+
+def connected_cells(
+    coupling: sparse.csr_array, included: Array, known: Array, largest: bool
+) -> tuple[Array, str]:
     """The grid indices of the largest connected component of the cells in the mask `included`.
 
     Two cells are neighbours if the matrix `coupling` has an entry for them. Having several
-    components is an error, unless `largest` is true.
+    components is an error, unless `largest` is true. The second result says how to join them,
+    which depends on the mask `known` of the cells with a finite energy.
     """
-    cells = np.flatnonzero(included)
-    n_pieces, piece = csgraph.connected_components(coupling[cells][:, cells], directed=False)
+    piece = _pieces(coupling, included)
     sizes = np.bincount(piece)
-    if n_pieces > 1 and not largest:
-        raise DiscretizationError(
-            f"the {len(cells):,} included cells fall into {n_pieces} disconnected pieces, with no "
-            f"rate between them; raise max_energy, or set largest_component=True to keep the "
-            f"largest piece ({sizes.max():,} cells)"
-        )
-    return cells[piece == sizes.argmax()]
+    remedy = "give energies to the cells in between"
+    if len(sizes) > 1:
+        # A higher cut-off helps if cells of known energy lead from the largest piece to the next.
+        without_cut = _pieces(coupling, known)[included[known]]
+        first, second = (without_cut[piece == number][0] for number in np.argsort(-sizes)[:2])
+        if first == second:
+            remedy = "raise max_energy"
+        if not largest:
+            raise DiscretizationError(
+                f"the {len(piece):,} included cells fall into {len(sizes)} disconnected pieces, "
+                f"with no rate between them; {remedy}, or set largest_component=True to keep the "
+                f"largest piece ({sizes.max():,} cells)"
+            )
+    return np.flatnonzero(included)[piece == sizes.argmax()], remedy
 
 
-def describe_loss(grid: Grid, heights: Array, weights: Array, kept: Array, cut: bool) -> str | None:
+def describe_loss(
+    grid: Grid, heights: Array, weights: Array, kept: Array, remedy: str
+) -> str | None:
     """A warning if keeping only the cells `kept` loses much probability; otherwise None.
 
     The lost cells are the included ones in the other components. `heights` are the energies in kT
-    above the minimum, with +inf in the excluded cells. `weights` are the cells' weights w. `cut`
-    tells whether max_energy has excluded any cell.
+    above the minimum, with +inf in the excluded cells. `weights` are the cells' weights w.
+    `remedy` says how to join the components.
     """
     probabilities = weights / weights.max() * np.exp(-heights)
     total = probabilities.sum()
@@ -88,10 +104,8 @@ def describe_loss(grid: Grid, heights: Array, weights: Array, kept: Array, cut: 
         return None
     rise = heights[kept].min()
     minimum = f", and the minimum: its own lies {rise:.3g} kT higher" if rise else ""
-    raise_cut = "raise max_energy or " if cut else ""
     return (
         f"the largest piece lacks {percent(lost)} of the probability, most of all around "
         f"{describe_cell(grid, int(probabilities.argmax()))}{minimum}. Its rates are those within "
-        f"one piece; to join them, {raise_cut}give energies to the cells in "
-        "between, and to keep another piece, set the rest to +inf"
+        f"one piece; to join them, {remedy}, and to keep another piece, set the rest to +inf"
     )

@@ -47,6 +47,7 @@ class Domain:
     diffusion: Diffusion  # constants, or an array over the model's cells
     corrections: SubcellCorrections  # how the potential and D behave between the centres
     u_if_approximate: Array | None  # the energies in kT, needed only for an approximate flux method
+    is_averaged: bool  # whether the energies come from a histogram
 
     @property
     def n_cells(self) -> int:
@@ -68,27 +69,31 @@ class Domain:
         return on_cells(self.grid, self.cells, given, name, masked)
 
     def neighbour_tables(self, factors: list[Chain]) -> list[NeighbourTable]:
-        """The input of the grid-error estimate, for each factor; empty unless rectangular."""
+        """The input of the grid-error estimate, for each factor of a rectangular model."""
         grid = self.grid
-        if not isinstance(grid, RectangularGrid):
-            return []
+        assert isinstance(grid, RectangularGrid)
         axes = axes_of(grid)
         diffusion: Any = self.diffusion
         if isinstance(diffusion, np.ndarray):
             diffusion = np.broadcast_to(diffusion, (grid.ndim, self.n_cells))
         else:
             diffusion = tuple(per_axis(diffusion, grid.ndim, "diffusion"))
+        corrections, averaged = self.corrections, self.is_averaged
         if len(factors) > 1:
             return [
-                NeighbourTable([axis], None, chain.log_stationary, (value,))
+                NeighbourTable([axis], None, chain.log_stationary, (value,), is_averaged=averaged)
                 for axis, chain, value in zip(axes, factors, diffusion, strict=True)
             ]
         log_stationary = factors[0].log_stationary
         if self.u_if_approximate is None:
-            return [NeighbourTable(axes, self.kept, log_stationary, diffusion, self.corrections)]
+            return [
+                NeighbourTable(
+                    axes, self.kept, log_stationary, diffusion, corrections, None, averaged
+                )
+            ]
         # An approximate method has its own π. The estimate works with that of the exact method,
         # and needs the ratio of the two.
         log_exact = np.log(grid.volumes[self.cells]) - self.u_if_approximate
         log_exact -= logsumexp(log_exact)
         ratio = np.exp(log_exact - log_stationary)
-        return [NeighbourTable(axes, self.kept, log_exact, diffusion, self.corrections, ratio)]
+        return [NeighbourTable(axes, self.kept, log_exact, diffusion, corrections, ratio)]

@@ -1,0 +1,107 @@
+"""Estimate how much Boltzmann weight a model lacks beyond its rim, on any grid.
+
+A cell's Boltzmann weight is its volume times exp(−u), with u = V/kT, and so is proportional to its
+equilibrium probability. The *rim* of a model consists of its cells that have a missing neighbour.
+A cell can be missing for three reasons:
+
+    cut-off     its energy is known, and lies above `max_energy`
+    unsampled   a table of energies has +inf there, because the simulation never went there
+    wall        the user's function gives +inf there on purpose, so nothing is lost
+
+Weight that is lost at a pass, the saddle point between two wells, narrows the route over it and
+makes the rate too slow. Weight that is lost from a well makes the rate out of it too fast.
+"""
+
+import numpy as np
+
+from ...grids import Grid
+from ...inputs.checks import Array
+
+# A cell at the highest energy of the model is assumed to have at least this fraction of its own
+# Boltzmann weight missing beside it. With this value, a model that ends less than about 3 kT above
+# a pass always gets a warning.
+_MIN_LOST_WEIGHT = 0.4
+_MAX_EXPONENT = 50.0  # a larger weight than exp(50) says nothing new, and could overflow
+
+
+def _layers_beyond(step: Array | float, most: float) -> Array:
+    """The weight of all further layers of cells, if u rises by `step` from each to the next.
+
+    Relative to the cell on the rim, that is the geometric series exp(−step) + exp(−2·step) + …,
+    which adds up to 1/(exp(step) − 1). The result is at most `most`.
+    """
+    with np.errstate(over="ignore"):
+        return np.asarray(1 / np.maximum(np.expm1(step), 1 / most))
+
+
+class Rim:
+    """Collects the faces of a model's cells, and estimates the weight lost beyond each cell.
+
+    `energies` are those of the model's cells, in the unit of `kT`. `is_table` says that a cell at
+    +inf is unsampled, and no wall. Both estimates are relative to each cell's own weight, and are
+    None if nothing is lost for that reason.
+    """
+
+    def __init__(self, grid: Grid, energies: Array, kT: float, is_table: bool) -> None:
+        self._grid, self._energies, self._kT, self._is_table = grid, energies, kT, is_table
+        self._highest = self._highest_known = energies.max()
+        # Three sums over the faces of each cell.
+        self._beyond_cut = np.zeros(len(energies))
+        self._unsampled_faces = np.zeros(len(energies))
+        self._rise_from_neighbours = np.zeros(len(energies))
+
+    def add_faces(self, cells: Array, next_energies: Array, sizes: Array, n_layers: float) -> None:
+        """Take in some faces, each given by the model's cell on one side and the energy beyond.
+
+        `sizes` holds each face's area times the distance between the centres, over the volume of
+        its cell; that is 1 for equal boxes. The grid is about `n_layers` cells across.
+        """
+        steps = (next_energies - self._energies[cells]) / self._kT
+        is_kept = next_energies <= self._highest
+        is_infinite = next_energies == np.inf
+        is_cut = ~is_kept & ~is_infinite
+        # A missing cell may be counted from several faces. This roughly makes up for the faces
+        # between the missing cells, which are lost too.
+        lost = sizes[is_cut] * _layers_beyond(steps[is_cut], n_layers)
+        np.add.at(self._beyond_cut, cells[is_cut], lost)
+        if self._is_table:
+            self._highest_known = next_energies[is_cut].max(initial=self._highest_known)
+            np.add.at(self._unsampled_faces, cells[is_infinite], sizes[is_infinite])
+            np.add.at(self._rise_from_neighbours, cells[is_kept], -sizes[is_kept] * steps[is_kept])
+
+    def weight_beyond_cut(self) -> Array | None:
+        """The weight of the cells that `max_energy` excludes."""
+        if not self._beyond_cut.any():
+            return None
+        return np.maximum(self._beyond_cut, self._least_weight(self._highest))
+
+    def unsampled_weight(self) -> Array | None:
+        """The weight of the unsampled cells, if the energy goes on rising as it does to the rim."""
+        on_rim = self._unsampled_faces > 0
+        if not on_rim.any():
+            return None
+        # The energies of barely sampled cells are noisy, so take the mean step over the whole rim.
+        # In the sum, the steps between two cells of the rim cancel, and those from inside remain.
+        n_faces = self._unsampled_faces.sum()
+        step = self._rise_from_neighbours[on_rim].sum() / n_faces
+        # A small hole cannot hide more cells than it has.
+        n_missing = self._grid.n_cells - len(self._energies)
+        lost = self._unsampled_faces * _layers_beyond(step, n_missing / n_faces)
+        if self._grid.ndim == 1:
+            # A gap in a ring blocks a second route, whose pass is no lower than its two ends.
+            return np.maximum(lost, self._least_weight(self._energies[on_rim].max()))
+        # The missing cells may fill this share of the space that the least weight stands for.
+        share = min(1, n_missing / (_MIN_LOST_WEIGHT * len(self._energies)))
+        return np.maximum(lost, share * self._least_weight(self._highest_known))
+
+    def _least_weight(self, level: float) -> Array | float:
+        """The weight to assume beside every cell, if the missing cells begin at the energy `level`.
+
+        The energy may level off just beyond the rim, or a second route between the wells may lie
+        wholly in the missing cells. The geometric series would miss both. Neither can matter on a
+        line between two walls, which has only one route.
+        """
+        if self._grid.periodic == (False,):
+            return 0.0
+        exponents = np.minimum((self._energies - level) / self._kT, _MAX_EXPONENT)
+        return _MIN_LOST_WEIGHT * np.exp(exponents)

@@ -1,0 +1,75 @@
+"""Seeded landscapes, grids and histograms, for counting how often an error goes unannounced."""
+
+import warnings
+from functools import cache
+
+import numpy as np
+from scipy.cluster.vq import kmeans2
+
+import sqra_nb as sq
+from tests.support import CIRCLE, continuum_rate, random_waves
+
+SQUARE = [CIRCLE] * 2
+
+
+def curved_valley(seed):
+    """Two wells 2 to 7 kT deep, joined by a bent and tilted valley that fits into `SQUARE`."""
+    barrier, stiffness, bend, tilt = np.random.default_rng(seed).uniform(
+        [2, 1, -0.6, -0.7], [7, 5, 0.6, 0.7]
+    )
+
+    def potential(x, y):
+        x, y = 0.6 * x, 0.8 * y
+        return barrier * (x**2 - 1) ** 2 + stiffness * (y - bend * x**2) ** 2 + tilt * x
+
+    return potential
+
+
+@cache
+def landscape(seed, ndim=2, periodic=False):
+    """A potential on (−π, π) per axis, and its slowest rate by another scheme."""
+    if periodic:
+        potential = random_waves(seed, ndim)[0]
+    elif ndim == 2:
+        potential = curved_valley(seed)
+    else:
+        valley = curved_valley(seed)
+
+        def potential(x):
+            return valley(x, 0)
+
+    return potential, continuum_rate(potential, ndim, periodic)
+
+
+def boltzmann_samples(potential, bounds, count, rng):
+    """Independent points with the density exp(−potential), constant on cells far below a bin."""
+    bins = 20_000 if len(bounds) == 1 else 600
+    lower, upper = np.transpose(bounds)
+    widths = (upper - lower) / bins
+    axes = lower[:, None] + widths[:, None] * (np.arange(bins) + 0.5)
+    energies = potential(*np.meshgrid(*axes, indexing="ij"))
+    weights = np.exp(energies.min() - energies).ravel()
+    cells = np.repeat(np.arange(weights.size), rng.multinomial(count, weights / weights.sum()))
+    corners = np.column_stack(np.unravel_index(cells, energies.shape))
+    return rng.permutation(lower + widths * (corners + rng.random(corners.shape)))
+
+
+def log_uniform(rng, low, high):
+    return round(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def irregular_case(kind, seed):
+    """A grid of "hexagons", "random" points or "clusters", its potential, and the true rate."""
+    rng = np.random.default_rng([seed, 1])
+    periodic = kind != "clusters" and seed % 2 == 1
+    potential, rate = landscape(seed, 2, periodic)
+    if kind == "hexagons":
+        return sq.HexagonalGrid(SQUARE, log_uniform(rng, 8, 64), periodic), potential, rate
+    if kind == "random":
+        grid = sq.VoronoiGrid.random(SQUARE, log_uniform(rng, 50, 4000), periodic, rng)
+        return grid, potential, rate
+    count, temperature = log_uniform(rng, 50, 800), rng.uniform(1, 3)
+    samples = boltzmann_samples(lambda *x: potential(*x) / temperature, SQUARE, 20 * count, rng)
+    with warnings.catch_warnings(action="ignore"):  # of an empty cluster, which keeps its place
+        centres = kmeans2(samples, samples[:count], iter=5, minit="matrix")[0]
+    return sq.VoronoiGrid(centres, SQUARE, radius=0.8 if seed % 2 else None), potential, rate
