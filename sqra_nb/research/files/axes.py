@@ -15,7 +15,7 @@ import numpy as np
 
 from ...inputs.checks import Array, warn_accuracy
 from ...inputs.resources import require_memory
-from .table import DeclaredAxis
+from .table import DeclaredAxis, count_distinct
 
 # The most grid points that are allowed per row of the file. A grid with more is taken as a sign
 # that the header or the choice of columns is wrong.
@@ -102,7 +102,7 @@ def distinct_coordinates(x: Array, others: Array) -> tuple[Array, Array]:
     tiny = gaps < 0.02 * gaps.max(initial=0)
     if others.size and tiny.any():
         merged = np.r_[0, np.cumsum(~tiny)][bins]
-        n_before, n_after = (len(np.unique(np.c_[b, others], axis=0)) for b in (bins, merged))
+        n_before, n_after = (count_distinct(np.c_[b, others]) for b in (bins, merged))
         if n_before == n_after and gaps[tiny].max() < 0.05 * gaps[~tiny].min():
             is_round_off = tiny
     bins = np.r_[0, np.cumsum(~is_round_off)][bins]

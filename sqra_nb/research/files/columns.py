@@ -4,12 +4,12 @@ The "value" column holds the energy, or a quantity that is converted to it, such
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from ...inputs.checks import brief, warn_accuracy
-from .first_column import leading_counter, time_series_error, without_index
+from .first_column import leading_counter, refuse_umbrella_windows, time_series_error, without_index
 from .guessing import column_kinds, guess_columns
 from .quantities import (
     Kind,
@@ -20,7 +20,7 @@ from .quantities import (
     require_energy,
 )
 from .source import Options
-from .table import Table
+from .table import Table, count_distinct
 from .units import unit_in
 
 
@@ -59,6 +59,7 @@ def select_columns(table: Table, options: Options) -> list[int]:
         return column_numbers(table, options.columns, 2, "the coordinates and then the energy")
     columns = without_index(table)
     kinds = column_kinds(table, columns)
+    refuse_umbrella_windows(table, kinds)
     counter = leading_counter(table, columns)
     if table.value_column is not None:
         chosen = [*(table.declared_axes or range(table.value_column)), table.value_column]
@@ -76,7 +77,27 @@ def select_columns(table: Table, options: Options) -> list[int]:
     return chosen
 
 
-def error_column(table: Table, chosen: list[int]) -> int | None:
+def warn_of_unread_columns(table: Table, unread: Iterable[int], chosen: list[int]) -> None:
+    """Warn that the `unread` columns are left out, and propose the `chosen` ones to confirm that.
+
+    A column that is empty, or the same in every row, holds no data and is not reported.
+    """
+    descriptions = []
+    for column in unread:
+        words = table.text.get(column, [])
+        if len({word for _, word in words}) > 1 or count_distinct(table.values[:, column]) > 1:
+            # The name tells which column is meant, and the first text why it cannot be read.
+            reason = f" (line {words[0][0]}: {brief(words[0][1])} is not a number)" if words else ""
+            descriptions.append(f"column {brief(table.names[column] or column)}{reason}")
+    if descriptions:
+        warn_accuracy(
+            f"the data in {' and '.join(descriptions)} are left out; confirm that with "
+            f"columns={tuple(chosen)}, or list the columns that you need. These must hold plain "
+            "numbers, such as -0.25"
+        )
+
+
+def find_error_column(table: Table, chosen: list[int]) -> int | None:
     """Return the index of the column that holds the energy's statistical error, or None.
 
     `chosen` lists the coordinate columns, followed by the energy column.
@@ -108,5 +129,6 @@ def error_column(table: Table, chosen: list[int]) -> int | None:
             and belongs_to_energy
             and not (column in chosen or has_other_unit or is_for_probability)
         ):
-            return column
+            # A column with negative entries must hold something else, such as a derivative.
+            return None if (table.values[:, column] < 0).any() else column
     return None

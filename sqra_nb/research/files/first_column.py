@@ -1,9 +1,11 @@
-"""Recognise a first column that is not a coordinate, because it numbers the rows or counts time.
+"""Recognise a first column that is not a coordinate, because it labels the rows or counts time.
 
 An "index" column labels the rows, as pandas and R write it. A "counter" is a column with a name
 such as "step", "frame" or "t". A counter usually marks a time series, but may also number the
 points of a grid, or those of a reaction path (a sequence of structures from reactant to product).
 """
+
+import re
 
 import numpy as np
 
@@ -30,7 +32,9 @@ from .regularity import (
 from .table import Table, count_distinct
 
 # Names that an index column may have, besides the names that `kind_of` classes as an index.
-_ROW_LABELS = ("", "bin", "row", "i", "no", "nr")
+_ROW_LABELS = ("", "bin", "chunk", "row", "i", "no", "nr")
+# A file name has letters and a point or a slash, as in "0.5.dat" and "window3/COLVAR.3".
+_FILE_NAME = re.compile(r"[A-Za-z]{2}.*[./]\w|[./][A-Za-z]{2}")
 
 
 def without_index(table: Table) -> list[int]:
@@ -60,6 +64,25 @@ def without_index(table: Table) -> list[int]:
     if has_grid and kinds[0] is not Kind.ENERGY:
         return columns[1:]
     return columns[1:] if is_row_number(first) and n_usable > 1 else columns
+
+
+def refuse_umbrella_windows(table: Table, kinds: list[Kind]) -> None:
+    """Raise an error if the table lists umbrella windows, as the input of WHAM does.
+
+    A window is a simulation that a spring holds near one value of the coordinate. Its row has the
+    name of a file, the spring's centre and the spring constant. A scan of energies may name a file
+    in each row too, but it names its energy column, or has an energy that is not positive.
+    """
+    if 0 not in table.text or Kind.ENERGY in kinds or (table.values[:, -1] <= 0).any():
+        return
+    line, word = table.text[0][0]
+    if _FILE_NAME.search(word):
+        raise ValueError(
+            f"line {line} starts with the file name {brief(word)}, so this looks like a list of "
+            "umbrella windows with their centres and spring constants, not a free energy; combine "
+            "the windows with a WHAM program, and read its output. If the table does hold "
+            "energies, choose them with the option columns"
+        )
 
 
 def time_series_error(table: Table, column: int) -> ValueError:

@@ -249,7 +249,8 @@ def _unclear_columns_error(table: Table, kinds: list[Kind], coordinates: list[in
     if possible_energies and not first_row_is_axis and is_plausible_grid:
         remedies.append(
             "list the coordinates and then the energy, for example "
-            f"columns={(*guess, possible_energies[0])}"
+            f"columns={(*guess, possible_energies[0])}, and give a column of its errors, if "
+            "there is one, with the option error_column"
         )
     if is_unnamed:
         remedies.append(

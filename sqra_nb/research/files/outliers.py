@@ -9,7 +9,7 @@ import numpy as np
 
 from ...inputs.checks import Array, warn_accuracy
 from .axes import distinct_coordinates
-from .regularity import is_evenly_spaced
+from .regularity import is_evenly_spaced, is_sorted
 from .table import count_distinct
 
 # A coordinate is an outlier if its distance from the range of the other coordinates is more than
@@ -44,11 +44,7 @@ def _check_profile(x: Array, lines: Array) -> None:
             f"line {lines[(x == end).argmax()]} has the coordinate {end[0]:g}, far from the "
             f"others, which run from {others[0]:g} to {others[-1]:g}; {_REMEDY}"
         )
-        steps = np.diff(x)
-        other_steps = np.diff(x[x != end])
-        breaks_ascent = (other_steps >= 0).all() and not (steps >= 0).all()
-        breaks_descent = (other_steps <= 0).all() and not (steps <= 0).all()
-        if breaks_ascent or breaks_descent:
+        if is_sorted(x[x != end]) and not is_sorted(x):
             raise ValueError(finding)
         warn_accuracy(f'{finding}, or else confirm it with spacing="uneven"')
 

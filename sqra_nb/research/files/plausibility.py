@@ -24,6 +24,10 @@ _MIN_VALUES = 6
 # the lowest quarter of its values to the highest quarter or back. A real free energy would need
 # twelve wells for that.
 _MIN_CROSSINGS = 24
+# Rounding gives several cells at the bottom of a well the energy 0, but a similar number the next
+# higher energy: the ratio is 1.4 for a parabola, and 3.2 for a quartic well. Zeros are suspect if
+# their ratio is above this one.
+_MAX_ZERO_RATIO = 4
 # A title has no "=", ":" or digit. This tells it from a setting such as "histogram bins: 50".
 _TITLE = re.compile(r"[^=:\d]*$")
 
@@ -93,6 +97,26 @@ def warn_if_not_energy(
         warn_accuracy(
             "the values jump up and down like a time series; make a surface of that with "
             f"read_trajectory and Surface.from_samples, or {confirm}"
+        )
+
+
+def warn_of_zeros(grid: RectangularGrid, energies: Array) -> None:
+    """Warn if far more cells have an energy of exactly 0 than have the next higher energy.
+
+    Some programs leave a 0 in the cells that the simulation never visited, and these then form a
+    false well. If no energy is higher, the zeros are a matter for `warn_of_plateau`.
+    """
+    next_higher = energies[energies > 0].min(initial=np.inf)
+    # Zeros are normal in a probability, which `warn_if_not_energy` points out.
+    if next_higher == np.inf or is_normalised(grid.centers, energies):
+        return
+    n_zeros = np.sum(energies == 0)
+    if n_zeros > _MAX_ZERO_RATIO * np.sum(energies == next_higher):
+        warn_accuracy(
+            f"{n_zeros:,} cells have an energy of exactly 0, so they were probably never visited, "
+            "and would act as a well. Unless the energy is really flat there, write nan in their "
+            "place, or mask them with dataclasses.replace(surface, "
+            "energies=numpy.where(surface.energies == 0, numpy.inf, surface.energies))"
         )
 
 

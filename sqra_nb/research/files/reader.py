@@ -6,6 +6,7 @@ that a simulation adds to push the system out of its wells. A cell is "unsampled
 gave no value for it, and then has the energy +inf.
 """
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,11 +15,12 @@ import numpy as np
 from ...grids import RectangularGrid
 from ...inputs.checks import Array, warn_accuracy
 from ..surface import Surface
-from .columns import error_column, select_columns
+from .columns import column_numbers, find_error_column, select_columns, warn_of_unread_columns
+from .first_column import without_index
 from .formats import read_table
 from .gridding import Rows, build_grid, values_per_cell
-from .plausibility import warn_if_not_energy, warn_of_plateau
-from .quantities import Kind, free_energy, normalised_name, wanted_kind
+from .plausibility import warn_if_not_energy, warn_of_plateau, warn_of_zeros
+from .quantities import Kind, free_energy, kind_of, normalised_name, wanted_kind
 from .source import File, Options, Source
 from .table import MAX_MAGNITUDE, Table, mark_unsampled
 from .units import parse_unit, resolve_unit, stated_unit
@@ -38,17 +40,14 @@ def _points_and_values(table: Table, columns: list[int]) -> tuple[Array, Array]:
     return points, values
 
 
-def _row_errors(table: Table, columns: list[int], scale: Array | float) -> Array | None:
-    """Return the statistical error of each row's free energy F, or None if the file has none.
-
-    `scale` is |dF/dvalue|, which converts the error of a value to the error of F. An error column
-    with negative entries is ignored, because it must hold something else, such as a derivative.
-    """
-    column = error_column(table, columns)
-    if column is None or (table.values[:, column] < 0).any():
-        return None
-    with np.errstate(over="ignore"):
-        return np.asarray(scale * table.values[:, column])
+def _error_column(table: Table, chosen: list[int], given: int | str | None) -> int | None:
+    """Return the index of the column of errors: the `given` one, or else one found by its name."""
+    if given is None:
+        return find_error_column(table, chosen)
+    column = column_numbers(table, [*chosen, given], 3, "coordinates, energy and error_column")[-1]
+    if (table.numbers([column]) < 0).any():
+        raise ValueError("the error_column has negative entries, which no error has; give another")
+    return column
 
 
 def _known_errors(errors: Array, energies: Array) -> Array | None:
@@ -87,6 +86,7 @@ def read_surface(
     bias_factor: float | None = None,
     axes: Any = None,
     probability: bool = False,
+    error_column: int | str | None = None,
 ) -> Surface:
     r"""Read a free-energy surface from a file, and recognise the format from the content.
 
@@ -126,6 +126,9 @@ def read_surface(
         the first column and the first row of the matrix hold the coordinates.
     probability : bool, default False
         Read the values as a probability density or histogram p, and convert to F = −ln p, in kT.
+    error_column : int or str, optional
+        The column of the values' statistical errors, by number from 0 or by name. By default it is
+        recognised by a name such as "error".
 
     Returns
     -------
@@ -141,8 +144,9 @@ def read_surface(
     Warns
     -----
     AccuracyWarning
-        If the reading rests on an uncertain guess, if `unit` contradicts the file, or if many
-        cells share the maximum energy, which usually means that they are unsampled.
+        If the reading rests on an uncertain guess, if `unit` contradicts the file, if a column of
+        unknown meaning is left out, or if many cells share the maximum energy or an energy of
+        exactly 0, which usually means that they are unsampled.
 
     Examples
     --------
@@ -183,13 +187,26 @@ def read_surface(
         raise ValueError(
             "every energy is marked as unsampled; check the file, or the option columns"
         )
-    errors = _row_errors(table, chosen, error_scale)
-    if errors is not None:
+    errors = None
+    error_index = _error_column(table, chosen, error_column)
+    if error_index is not None:
+        with np.errstate(over="ignore"):
+            errors = error_scale * table.values[:, error_index]
         errors = values_per_cell(cells, errors, grid.n_cells, table.lines, duplicates or "first")
         errors = _known_errors(errors, energies)
 
+    # A format that fixes the energy's column defines the others too. In any other table, only a
+    # name such as "gradient" or "probability" explains why a column is not needed.
+    if columns is None and table.value_column is None:
+        unused = {*without_index(table), *table.text}.difference(chosen, [error_index])
+        unread = [c for c in sorted(unused) if kind_of(table.names[c]) is Kind.UNKNOWN]
+        warn_of_unread_columns(table, unread, chosen)
     if probability:
         _warn_of_uneven_bins(grid, value_name)
-        return Surface(grid, energies, "kT", tuple(axis_names), errors)
-    warn_of_plateau(grid, energies)
-    return Surface(grid, energies, resolve_unit(file_unit, unit), tuple(axis_names), errors)
+        # Only counts are surely a histogram. A density may have been evaluated at the points.
+        table.averaged |= bool(re.search("count|hist", value_name.lower()))
+    else:
+        warn_of_plateau(grid, energies)
+        warn_of_zeros(grid, energies)
+    unit = "kT" if probability else resolve_unit(file_unit, unit)
+    return Surface(grid, energies, unit, tuple(axis_names), errors)

@@ -32,6 +32,12 @@ def is_evenly_spaced(points: Array) -> bool:
     return len(steps) > 1 and bool(np.ptp(steps) < 0.05 * abs(steps.mean()))
 
 
+def is_sorted(points: Array) -> bool:
+    """Whether the points are in ascending or in descending order. They may repeat."""
+    steps = np.diff(points)
+    return bool((steps >= 0).all() or (steps <= 0).all())
+
+
 def identifies_rows(table: Table, columns: list[int]) -> bool:
     """Whether these columns alone distinguish most rows, as a full set of coordinates does."""
     return (
@@ -62,12 +68,11 @@ def grid_score(table: Table, columns: list[int]) -> float:
     if not identifies_rows(table, columns):
         return 0
     if len(columns) > 1:
-        filled = count_distinct(points) / math.prod(len(np.unique(x)) for x in points.T)
+        filled = count_distinct(points) / math.prod(map(count_distinct, points.T))
         return filled if filled > 0.5 else 0
     if is_evenly_spaced(np.unique(points)):
         return 1
-    steps = np.diff(points[:, 0])
-    return MONOTONIC_SCORE if (steps >= 0).all() or (steps <= 0).all() else 0
+    return MONOTONIC_SCORE if is_sorted(points.ravel()) else 0
 
 
 def could_be_grid(table: Table, columns: list[int]) -> bool:

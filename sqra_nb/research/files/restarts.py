@@ -24,6 +24,9 @@ _MAX_SECTIONS = 20
 _ROUNDING_TOLERANCE = 0.51
 # The fraction that replaces `_ROUNDING_TOLERANCE` if the time step really changes within the file.
 _STRICT_TOLERANCE = 0.01
+# A restart repeats one time only. If more than this fraction of the frames repeat the time of the
+# frame before, that is too often for restarts.
+_MAX_REPEATED_FRACTION = 0.2
 
 
 def _count_fields(line: str) -> int:
@@ -93,6 +96,16 @@ def split_sections(lines: list[str]) -> list[list[str]]:
     return parts
 
 
+def _is_coarse_clock(steps: Array) -> bool:
+    """Whether the times are printed with too few digits to tell successive frames apart.
+
+    Rounding gives some printed times more frames than others. If each has equally many, the rows
+    more likely belong to several simulations that run side by side.
+    """
+    frames_per_time = np.diff(np.flatnonzero(steps), prepend=-1)
+    return bool(np.mean(steps == 0) > _MAX_REPEATED_FRACTION and np.ptp(frames_per_time) > 0)
+
+
 def time_step_and_breaks(times: Array) -> tuple[float | None, Array]:
     """Return the usual time step, and the indices of the frames that follow an irregular step.
 
@@ -102,6 +115,11 @@ def time_step_and_breaks(times: Array) -> tuple[float | None, Array]:
     if not (steps > 0).any():
         return None, np.arange(1, len(times))
     median = np.quantile(steps[steps > 0], 0.5, method="lower")
+    if _is_coarse_clock(steps):
+        # The printed time stands still, or advances by one unit of its last digit, which is the
+        # median. The rounding errors cancel in the mean of these steps.
+        is_regular = (steps >= 0) & (steps < 1.5 * median)
+        return float(steps[is_regular].mean()), np.flatnonzero(~is_regular) + 1
     for tolerance in (_ROUNDING_TOLERANCE, _STRICT_TOLERANCE):
         is_regular = np.abs(steps - median) <= tolerance * median
         mean = steps[is_regular].mean()

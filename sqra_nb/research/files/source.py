@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -84,6 +85,10 @@ class Source:
             (n, line[:_HEAD_SIZE]) for n, line in enumerate(self.lines, 1) if not is_blank(line)
         )
         return list(islice(filled, _HEAD_SIZE))
+
+    def search(self, pattern: str | re.Pattern[str]) -> dict[int, re.Match[str]]:
+        """Return the matches of a regular expression in the lines of `head`, by line number."""
+        return {number: match for number, line in self.head if (match := re.search(pattern, line))}
 
     @cached_property
     def table(self) -> Table:

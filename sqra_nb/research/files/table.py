@@ -64,12 +64,15 @@ class Table:
     numeric: list[int]
     # The character between the fields; None stands for white space.
     separator: str | None = None
-    # For each column that contains text: the line number and content of its first text field.
-    first_text: dict[int, Line] = field(default_factory=dict)
+    # For each column that contains text: the line number and content of each of its text fields.
+    text: dict[int, list[Line]] = field(default_factory=dict)
     # The axes that the header declares, by the index of their column.
     declared_axes: dict[int, DeclaredAxis] = field(default_factory=dict)
     # The index of the column with the energy, if the format fixes it.
     value_column: int | None = None
+    # True if the values come from a histogram. The probability of a cell is then an average over
+    # the cell, and not the density at its centre.
+    averaged: bool = False
 
     @property
     def width(self) -> int:
@@ -83,7 +86,7 @@ class Table:
 
     def numbers(self, columns: list[int]) -> Array:
         """Return the values in the given columns. Raise an error if one of them contains text."""
-        words = [self.first_text[column] for column in columns if column in self.first_text]
+        words = [self.text[column][0] for column in columns if column in self.text]
         if words:
             line, word = min(words)
             raise ValueError(

@@ -31,6 +31,21 @@ from .tokens import (
 
 # The number of lines at either end of a long table that are searched for titles and a footer.
 _END_LINES = 1000
+# The simulation program LAMMPS writes its tables in blocks, with other lines between them. Such a
+# line is not damaged, so it needs other advice. Each entry is a file's title and that advice.
+_BLOCK_REMEDIES = (
+    (
+        "LAMMPS (",
+        'a LAMMPS log is more than a table, so copy each run, from its line "Step …" to the row '
+        'above "Loop time …", to a file of its own for read_trajectory',
+    ),
+    (
+        "Chunk-averaged",
+        'LAMMPS starts the profile of each time step with such a line, so copy the line "# Chunk '
+        '…" and the rows of one profile, without that line, to a new file. Read a 1-D profile '
+        'with columns=("Coord1", "Ncount"), probability=True',
+    ),
+)
 
 
 def _is_data(fields: list[str], width: int) -> bool:
@@ -171,22 +186,23 @@ def _to_numbers(rows: list[Row], width: int, header: list[Line], separator: str 
     """Convert rows of fields to a `Table` with unnamed columns, and record where text occurs."""
     decimal_comma = uses_decimal_comma(rows)
     values = np.full((len(rows), width), np.nan)
-    first_text: dict[int, Line] = {}
-    n_words = np.zeros(width)
+    text: dict[int, list[Line]] = {}
     for row, (number, fields) in zip(values, progress(rows, "reading"), strict=True):
         # Surplus numbers are always an error. Too few fields are an error only if white space
         # separates them, because a missing field then shifts the others into the wrong columns.
         if any(map(is_number, fields[width:])) or (len(fields) < width and separator is None):
+            remedies = (remedy for title, remedy in _BLOCK_REMEDIES if title in str(header))
+            remedy = next(remedies, "correct it, or comment it out with #")
             raise ValueError(
                 f"line {number} has {len(fields)} fields where the others have {width}: "
-                f"{brief(' '.join(fields))}; correct it, or comment it out with #"
+                f"{brief(' '.join(fields))}; {remedy}"
             )
         for column, word in enumerate(fields[:width]):
             if (value := to_number(word, decimal_comma)) is None:
-                first_text.setdefault(column, (number, word))
-                n_words[column] += 1
+                text.setdefault(column, []).append((number, word))
             else:
                 row[column] = value
+    n_words = [len(text.get(column, [])) for column in range(width)]
     numeric = np.flatnonzero((~np.isnan(values)).sum(axis=0) > n_words).tolist()
     lines = np.array([number for number, _ in rows])
-    return Table(values, lines, [""] * width, rows[0][0], header, numeric, separator, first_text)
+    return Table(values, lines, [""] * width, rows[0][0], header, numeric, separator, text)

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...inputs.checks import Array, brief
-from .columns import column_numbers
+from .columns import column_numbers, warn_of_unread_columns
 from .first_column import without_index
 from .formats import npy, read_table
 from .formats.number_block import read_block
@@ -52,7 +52,8 @@ class Trajectory:
     names : tuple of str
         The name of each coordinate, or "" if the file gives none.
     runs : list of ndarray
-        The positions, split wherever the time goes back, stands still or leaves a gap.
+        The positions, split wherever the time goes back, stands still or leaves a gap. A time that
+        only seems to stand still, because it is printed with too few digits, splits nothing.
 
     Examples
     --------
@@ -146,8 +147,27 @@ def _find_time_column(table: Table, numeric: list[int]) -> tuple[int | None, boo
     return None, False
 
 
+def _refuse_interleaved_series(table: Table) -> None:
+    """Raise an error if a column of text repeats the same few labels in turn.
+
+    The rows then belong to several time series. For example, `gmx rama` writes one row per residue
+    for each frame, with the residue's name as the label.
+    """
+    for column, words in table.text.items():
+        labels = [word for _, word in words]
+        count = len(set(labels))
+        # The labels must fill their column, and come round at least twice.
+        if len(table.lines) == len(labels) >= 2 * count > 2 and labels[count:] == labels[:-count]:
+            raise ValueError(
+                f"column {column} repeats the labels {brief(labels[:count])} in turn, so the rows "
+                f"are {count} time series and not one; copy the header and the rows of one label "
+                f"to a file of their own, for example those with {brief(labels[0])}"
+            )
+
+
 def _section(table: Table) -> _Section:
     """Divide the columns of a table into the time column and the coordinates."""
+    _refuse_interleaved_series(table)
     numeric = without_index(table)
     time_column, counts_time = _find_time_column(table, numeric)
     if len(numeric) > 2 and names_counter(table.names[numeric[0]]):
@@ -205,11 +225,13 @@ def read_trajectory(path: File, columns: Columns = None) -> Trajectory:
     ------
     ValueError
         If the file is unreadable or damaged, or a chosen column has a missing or infinite value.
+        Also if labels show that the rows alternate between several time series.
 
     Warns
     -----
     AccuracyWarning
-        If every comma in the numbers could be a decimal mark or a thousands separator.
+        If every comma in the numbers could be a decimal mark or a thousands separator, or if a
+        column is left out because it holds text or appears only after a restart.
 
     Examples
     --------
@@ -231,5 +253,11 @@ def read_trajectory(path: File, columns: Columns = None) -> Trajectory:
                 f"{brief(missing)}; choose others with the option columns, or split the file there"
             )
     positions = np.vstack([positions, *(part.positions(names)[0] for part in later)])
+    if columns is None:
+        for part in parts:
+            # The columns that hold text are left out, and so are those that a restart adds.
+            table = part.table
+            added = [column for column in part.coordinates if table.names[column] not in names]
+            warn_of_unread_columns(table, [*table.text, *added], first.coordinates)
     step, breaks = time_step_and_breaks(np.concatenate([part.times() for part in parts]))
     return Trajectory(positions, step if first.counts_time else None, names, tuple(breaks.tolist()))

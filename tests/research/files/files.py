@@ -4,11 +4,13 @@ import io
 import random
 import re
 import warnings
+from unittest import mock
 
 import numpy as np
 
 import sqra_nb as sq
-from tests.support import is_our_own
+from sqra_nb.research.files import reader
+from tests.support import is_our_own, with_warnings
 
 X, Y = np.arange(6) * 0.5 - 1, np.arange(4) * 0.25 + 2
 LINE = np.array([3.5, 1.25, 0.0, 2.75, -0.5, 4.125])
@@ -23,6 +25,13 @@ def read(content, *arguments, **options):
     """Call `read_surface` on a string or on bytes."""
     data = content.encode() if isinstance(content, str) else content
     return sq.read_surface(io.BytesIO(data), *arguments, **options)
+
+
+def is_averaged(content, **options):
+    """Whether `read_surface` marks the table of this file as a histogram."""
+    with mock.patch.object(reader, "select_columns", wraps=reader.select_columns) as select:
+        with_warnings(lambda: read(content, **options))
+    return select.call_args.args[0].averaged
 
 
 def text(rows, separator=" ", header=None, form="{:.4f}"):

@@ -82,6 +82,11 @@ CASES = [
     Case(table(X, LINE, X**2, names="z,300,310"), "cannot tell", LINE),
     Case(table(range(6), X, LINE), "cannot tell", LINE),
     Case(table(X, LINE, names="t,F"), "wrong if it counts time", LINE),
+    Case(table(X, LINE, X**2, names="x,F,width"), "'width' are left out", LINE),
+    Case("x,F,note\n0,3,a\n1,2,b\n2,4,c\n", r"'note' \(line 2: 'a' is not a number", [3, 2, 4]),
+    Case("A 0 3\nB 1 2\nC 2 4\n", r"column 0 \(line 1: 'A' is not a number", [3, 2, 4]),
+    Case("file x F\na.log 0 3\nb.log 1 2\nc.log 2 4\n", "'file' .* are left out", [3, 2, 4]),
+    Case("a.log 0 3\nb.log 1 0\nc.log 2 4\n", "column 0 .* are left out", [3, 0, 4]),
     # What it holds
     Case(table(X, P, names="x,probability"), "line 1: .* is a probability", LINE),
     Case(table(P, X, names="density,x"), "is a probability", LINE),
@@ -276,6 +281,13 @@ OTHER_CHOICES = [  # content, options, the message, the options that settle it, 
         LINE,
     ),
     (
+        "a.log 0 3\nb.log 1 2\nc.log 2 4\n",
+        {},
+        "umbrella windows.*does hold energies.*the option columns",
+        {"columns": (1, 2)},
+        [3, 2, 4],
+    ),
+    (
         table(P, X, LINE, names="w,x,A"),
         {},
         "make no grid.*the option columns",
@@ -295,9 +307,11 @@ def test_no_proposal_in_the_source_goes_untested():
     """Each string in the source that proposes an option occurs in the message of a test case.
 
     Proposals of `unit=` come from `Surface.model`, and are tested below and in test_reader.py.
+    The advice for a profile of LAMMPS is followed in test_cases.py.
     """
     said = [first_message(case.content, case.options) for case in CASES]
     said += [first_message(content, option) for content, _, option in SPARE]
+    said += [first_message((Path(__file__).with_name("cases") / "ave_chunk.dat").read_bytes(), {})]
     found = []
     for file in Path(sq.research.files.__file__).parent.rglob("*.py"):
         nodes = list(ast.walk(ast.parse(file.read_text(encoding="utf-8"))))

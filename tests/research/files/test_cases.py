@@ -1,5 +1,8 @@
 """Small files in the shape of real ones. Most hold the same profile of seven points."""
 
+import dataclasses
+import io
+import re
 from pathlib import Path
 
 import numpy as np
@@ -132,3 +135,131 @@ def test_doubtful_modes():
     assert "5e-06 of the probability, near x = 18" in said[-1] and "-0.1015" in said[-1]
     with pytest.warns(sq.AccuracyWarning, match="lacks 46 % of the probability"):
         read("two_equal_pieces.dat").model(largest_component=True)
+
+
+def lines_of(name):
+    return (FOLDER / name).read_text().splitlines(keepends=True)
+
+
+def as_file(lines):
+    return io.StringIO("".join(lines))
+
+
+@pytest.mark.parametrize("columns", [None, (0, 1)])
+def test_interleaved_residues_are_refused(columns):
+    with pytest.raises(ValueError, match=r"column 2 .*'VAL-3'.* 3 time series.*with 'ALA-2'"):
+        sq.read_trajectory(FOLDER / "rama.xvg", columns)
+
+
+def test_the_rows_of_one_residue_are_one_run():
+    kept = [line for line in lines_of("rama.xvg") if re.search("^[#@]| ALA-2$", line)]
+    trajectory, said = with_warnings(lambda: sq.read_trajectory(as_file(kept)))
+    (run,) = trajectory.runs
+    assert (run.shape, trajectory.names, said) == ((300, 2), ("Phi", "Psi"), [])
+    assert_allclose(run, np.loadtxt(FOLDER / "rama.xvg", comments="@", usecols=(0, 1))[::3])
+
+
+def test_negative_numbers_in_brackets():
+    path = FOLDER / "brackets.csv"
+    (message,) = with_warnings(lambda: sq.read_trajectory(path))[1]
+    assert "column 'psi' (line 3: '(0.25)' is not a number)" in message
+    assert "columns=(1,)" in message
+    assert with_warnings(lambda: sq.read_trajectory(path, (1,)).names) == (("phi",), [])
+    plain = [re.sub(r"\(([\d.]+)\)", r"-\1", line) for line in lines_of("brackets.csv")]
+    psi = sq.read_trajectory(as_file(plain)).positions[:, 1]
+    assert psi.tolist() == [0.2, -0.25, -0.05, -0.6, -0.4, -0.3]
+
+
+@pytest.mark.parametrize("header", ["", "# file centre spring\n"])
+@pytest.mark.parametrize("more", ["", " 0 300"], ids=["plain", "with temperature"])
+def test_a_list_of_umbrella_windows(header, more):
+    rows = [line.replace("\n", more + "\n") for line in lines_of("metadata.dat")]
+    with pytest.raises(ValueError, match=r"'w0\.dat'.*list of umbrella windows.*WHAM"):
+        sq.read_surface(as_file([header, *rows]), "kT")
+
+
+def test_unvisited_bins_that_are_written_as_zero():
+    surface, (message,) = with_warnings(lambda: read("empty_bins.czar.pmf", "kcal/mol"))
+    assert re.match("8 cells .* exactly 0.* never visited.* write nan", message)
+    names = {"dataclasses": dataclasses, "numpy": np, "surface": surface}
+    masked = eval(message.partition("mask them with ")[2], names)
+    edited = [re.sub(r"^( \S+)  0$", r"\1 nan", line) for line in lines_of("empty_bins.czar.pmf")]
+    reread, said = with_warnings(lambda: sq.read_surface(as_file(edited), "kcal/mol"))
+    visited = [2.1, 1.6, 1.9, 2.6]
+    assert masked.energies.tolist() == reread.energies.tolist() == visited + [np.inf] * 8
+    assert not said
+    # The SqRA of four cells 0.1 apart has the rates 100·exp(−ΔF/2kT), with kT = 0.596161 kcal/mol.
+    ratios = np.exp(-np.diff(visited) / (2 * 0.596161))
+    rates = 100 * (np.diag(ratios, 1) + np.diag(1 / ratios, -1))
+    expected = np.sort(np.linalg.eigvals(rates - np.diag(rates.sum(axis=1))))[-2]
+    assert masked.model().spectrum().eigenvalues[1] == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize("profile", ["x**2", "x**4", "(x**2 - 0.25)**2", "np.sin(9 * x)**2"])
+def test_the_rounded_bottom_of_a_well_is_not_taken_for_unvisited(profile):
+    x = np.linspace(-1, 1, 401)
+    rows = [f"{a:.3f} {b:.2f}\n" for a, b in zip(x, eval(profile), strict=True)]
+    assert not any(
+        "exactly 0" in m for m in with_warnings(lambda: sq.read_surface(as_file(rows)))[1]
+    )
+
+
+def test_a_clock_with_too_few_digits():
+    trajectory = sq.read_trajectory(FOLDER / "rounded_clock.colvar")
+    assert [len(run) for run in trajectory.runs] == [400]
+    # The last time is off by at most 5e-7, and 399 steps share that error.
+    assert trajectory.dt == pytest.approx(2.6e-7, abs=5e-7 / 399)
+
+
+@pytest.mark.parametrize("column", [2, -1])
+def test_naming_the_column_of_errors(column):
+    with pytest.raises(ValueError, match=r"columns=\(0, 1\).*option error_column"):
+        read("pmf_with_errors.dat")
+    surface = read("pmf_with_errors.dat", columns=(0, 1), error_column=column)
+    _, energies, errors = np.loadtxt(FOLDER / "pmf_with_errors.dat").T
+    assert_allclose([surface.energies, surface.errors], [energies, errors])
+
+
+def test_a_column_of_errors_by_name_is_not_reported_as_left_out():
+    file = as_file(["x F spread\n", *lines_of("pmf_with_errors.dat")])
+    surface, said = with_warnings(lambda: sq.read_surface(file, error_column="spread"))
+    assert (surface.errors[0], said) == (0.101, [])
+
+
+@pytest.mark.parametrize(
+    ("column", "message"),
+    [(1, "each once"), (4, "from 0 to 3"), ("spread", "error_column"), (2, "negative"), (3, "'a'")],
+)
+def test_a_column_that_cannot_hold_the_errors(column, message):
+    with pytest.raises(ValueError, match=message):
+        sq.read_surface(as_file("0 1 -1 a\n1 2 1 b\n"), columns=(0, 1), error_column=column)
+
+
+def test_a_density_profile_of_lammps():
+    with pytest.raises(ValueError, match=r'^line 4 .*LAMMPS.*copy the line "# Chunk') as caught:
+        read("ave_chunk.dat", probability=True)
+    options = eval(f"dict({str(caught.value).partition('profile with ')[2]})")
+    lines = lines_of("ave_chunk.dat")
+    surface = sq.read_surface(as_file([lines[2], *lines[4:]]), **options)
+    z = np.arange(-9, 10, 2)
+    assert_allclose(surface.grid.axes[0], z)
+    assert_allclose(surface.energies - surface.energies.min(), (z**2 - 1) / 40, atol=1e-4)
+
+
+def test_the_number_of_a_chunk_is_no_coordinate():
+    lines = lines_of("ave_chunk.dat")
+    with pytest.warns(sq.AccuracyWarning, match="'Ncount' are left out"):
+        surface = sq.read_surface(as_file([lines[2], *lines[4:]]), probability=True)
+    assert surface.names == ("Coord1",)
+
+
+def test_a_log_of_lammps():
+    with pytest.raises(ValueError, match=r'LAMMPS log.*copy each run.*"Step …".*"Loop time …"'):
+        sq.read_trajectory(FOLDER / "log.lammps")
+    blocks = re.findall(r"(Step.*?)Loop time", "".join(lines_of("log.lammps")), re.DOTALL)
+    assert len(blocks) == 2
+    for block in blocks:
+        trajectory = sq.read_trajectory(io.StringIO(block))
+        (run,) = trajectory.runs
+        assert trajectory.names == ("Temp", "v_dist", "Press")
+        assert_allclose(run[:, 1], [3, 3.1, 3.2, 3.3, 3.4])

@@ -19,6 +19,8 @@ from tests.research.files.files import (
     PLANE,
     PLUMED,
     SOLID,
+    WHAM,
+    XVG,
     X,
     Y,
     Z,
@@ -26,6 +28,7 @@ from tests.research.files.files import (
     bordered,
     cube,
     fuzz,
+    is_averaged,
     npy,
     opendx,
     padded_wham,
@@ -296,3 +299,29 @@ def test_a_corner_or_title_that_names_the_values():
 def test_a_slice_through_three_dimensions_is_pointed_out():
     with pytest.warns(sq.AccuracyWarning, match="slice"):
         read(xpm(legend="W (kJ/mol)"))
+
+
+PROFILE, COUNTS = text(np.c_[X, LINE]), text(np.c_[X, [3, 9, 20, 7, 30, 2]])
+WITH_ERRORS = text(np.c_[X, LINE, X**2])
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "expected"),
+    [
+        (WHAM, {}, True),
+        ("#Coor\t\tFree\n" + PROFILE, {}, True),
+        ("#coord1    Free Energy    +/-\n" + WITH_ERRORS, {}, True),
+        (xpm(), {}, True),
+        ('@    title "Umbrella potential"\n' + XVG, {}, True),
+        ('@ title "Average and stddev from bootstrapping"\n@TYPE xydy\n' + WITH_ERRORS, {}, True),
+        ("# column 0: midpoint of bin\n# column 1: -ln P\n" + PROFILE, {}, True),
+        ("x counts\n" + COUNTS, {"probability": True}, True),
+        ("x Histogram\n" + COUNTS, {"probability": True}, True),
+        ("x density\n" + COUNTS, {"probability": True}, False),
+        ("# column 0: x\n# column 1: F\n" + PROFILE, {}, False),
+        *[(content, {}, False) for content in (PROFILE, PLUMED, COLVARS, awh(), cube(), opendx())],
+    ],
+    ids=range(17),
+)
+def test_which_files_are_histograms(content, options, expected):
+    assert is_averaged(content, **options) is expected

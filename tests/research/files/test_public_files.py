@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sqra_nb as sq
+from tests.research.files.files import is_averaged
 from tests.support import coarse, with_warnings
 
 FOLDER = os.environ.get("SQRA_NB_PUBLIC_DATA")
@@ -167,3 +168,19 @@ def test_error_columns_of_wham():
     expected = [np.nan, 1.274852, np.nan, 0.586424, 0.141913, 0.382910]
     assert_allclose(read("wham_1d_inf.dat", KCAL).errors, expected)
     assert read("wham_1d_methanol_dmpc.pmf", KCAL).errors is None
+
+
+def test_the_files_of_wham_and_sham_are_histograms():
+    folder = Path(FOLDER)
+    for path in [*folder.glob("wham_*"), folder / "gmx_sham_2d.xpm"]:
+        assert is_averaged(path.read_bytes())
+    for path in folder.glob("colvars_*_1d.pmf"):
+        assert not is_averaged(path.read_bytes())
+
+
+def test_real_umbrella_windows_are_quiet_and_their_list_is_refused():
+    folder = Path(FOLDER).with_name("trajectories") / "ala2_windows"
+    with pytest.raises(ValueError, match="list of umbrella windows"):
+        sq.read_surface(folder / "metadata.dat")
+    trajectory, said = with_warnings(lambda: sq.read_trajectory(folder / "COLVAR+0.0.xvg"))
+    assert (len(trajectory.runs), trajectory.dt, said) == (1, pytest.approx(0.02), [])

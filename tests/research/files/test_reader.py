@@ -71,7 +71,7 @@ FORMS = {
     "trailing separator": lambda h, r: text(r, ";", h).replace("\n", ";\n"),
     "no final break": lambda h, r: text(r, ",", h, "{:g}").rstrip(),
     "shuffled": lambda h, r: text(np.random.default_rng(0).permutation(r)),
-    "extra columns": lambda h, r: text(np.c_[r, np.cos(r[:, -2:])], ",", [*h, "error", "n"]),
+    "extra columns": lambda h, r: text(np.c_[r, np.cos(r[:, -2:])], ",", [*h, "error", "force"]),
     "error named dF": lambda h, r: text(np.c_[r, np.cos(r[:, -1])], " ", [*h, "dF"]),
     "energy first": lambda h, r: text(np.roll(r, 1, axis=1), ",", ["Free energy", *h[:-1]]),
     "row numbers": lambda h, r: text(np.c_[np.arange(len(r)), r], ",", ["", *h], "{:g}"),

@@ -71,7 +71,9 @@ def test_columns_that_change_at_a_restart_are_followed_by_name():
     swapped = "#! FIELDS time y bias x\n" + rows(
         ticks[18:], np.c_[XY[18:, 1], ticks[18:], XY[18:, 0]]
     )
-    for columns in (None, [1, 2], ["x", "y"]):
+    with pytest.warns(sq.AccuracyWarning, match=r"'bias' are left out.*columns=\(1, 2\)"):
+        assert_array_equal(read(start + swapped).positions, XY)
+    for columns in ([1, 2], ["x", "y"]):
         assert_array_equal(read(start + swapped, columns).positions, XY)
     without_y = start + "#! FIELDS time z x\n" + rows(ticks[18:], XY[18:, ::-1])
     with pytest.raises(ValueError, match=r"change in line 22.*\['y'\].*option columns"):
@@ -101,6 +103,30 @@ def test_a_clock_that_is_rounded_for_print_is_no_gap_but_a_change_of_pace_is():
     assert (lengths(rounded), rounded.dt) == ([401], 0.25)
     slower = read(PLUMED + rows(np.r_[0.2 * np.arange(300), 60 + 0.25 * np.arange(101)], positions))
     assert (lengths(slower), slower.dt) == ([301] + [1] * 100, 0.2)
+
+
+@pytest.mark.parametrize("dt", [0.03, 0.1, 0.26, 0.5, 0.75])
+def test_a_clock_that_is_coarser_than_the_frames_still_shows_restarts_and_gaps(dt):
+    ticks = np.floor(dt * np.arange(600) + 0.5)
+    positions = np.resize(XY, (1800, 2))
+    trajectory = read(PLUMED + rows(np.r_[ticks, ticks, ticks + 1000], positions))
+    assert lengths(trajectory) == [600] * 3
+    # The last time of a run is off by at most half a unit.
+    assert trajectory.dt == pytest.approx(dt, abs=0.5 / 599)
+
+
+def test_simulations_that_share_their_times_are_not_joined():
+    trajectory = read(PLUMED + rows(np.arange(10).repeat(3), XY))
+    assert trajectory.dt == 1 and max(lengths(trajectory)) == 2
+
+
+def test_labels_that_do_not_take_turns_leave_the_run_whole():
+    lines = rows(range(30), XY).splitlines()
+    labelled = [f"{line} {'AB'[n // 4 % 2]}\n" for n, line in enumerate(lines)]
+    content = "time x y state\n" + "".join(labelled)
+    with pytest.warns(sq.AccuracyWarning, match=r"'state' \(line 2: 'A' .*columns=\(1, 2\)"):
+        assert lengths(read(content)) == [30]
+    assert_array_equal(read(content, (1, 2)).positions, XY)
 
 
 def test_the_time_need_not_come_first():

@@ -13,7 +13,7 @@ from ....inputs.checks import Array
 from ....inputs.resources import require_memory
 from ..source import Source
 from ..table import Table
-from ..tokens import Line, Row, all_numbers, lacks_digits
+from ..tokens import Line, Row, all_numbers, lacks_digits, lines_above
 from .declarations import header_number
 
 # The memory allowed for each number of the table, including the copies made to build the grid.
@@ -94,5 +94,5 @@ def map_table(
         )
     require_complete(source, body)
     axes = [x + width * np.arange(n) for x, width, n in zip(start, widths, shape, strict=True)]
-    header = [line for line in source.head if line[0] < min(counts[0], origin[0])]
+    header = lines_above(source.lines, min(counts[0], origin[0]))
     return array_table(*all_numbers(body), axes, [""] * ndim + [name], header)

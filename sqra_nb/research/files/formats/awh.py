@@ -78,7 +78,7 @@ def _legends(source: Source) -> list[str]:
         source.refuse("this is the friction of AWH, not a free energy; read the file of gmx awh -o")
     legends = [named[f"s{n}"] for n in range(10) if f"s{n}" in named]
     is_awh = named.get("title", "").startswith("AWH") or {"awh-dim2", _TARGET} & set(legends)
-    if not named and any("AWH metadata" in line for _, line in source.head):
+    if not named and source.search("AWH metadata"):
         # The option -xvg none leaves out the legends, so infer them from the number of columns.
         table = source.table
         ndim = len(leading_coordinates(table, list(range(table.width - 1))))

@@ -39,7 +39,7 @@ def _with_energy_column(source: Source, table: Table) -> Table:
 
 def read(source: Source) -> Table | None:
     """Read a Colvars grid, with the axes that its header states; None for other formats."""
-    if not any(re.fullmatch(r'\W*#\W*[1-9][\s,;"]*', line) for _, line in source.head):
+    if not source.search(r'^\W*#\W*[1-9][\s,;"]*$'):
         return None
     table = source.table
     # Split each header line into words, and drop the leading "#".

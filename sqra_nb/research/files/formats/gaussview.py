@@ -8,13 +8,12 @@ from ..source import Source
 from ..table import Table
 from . import plain
 
-_LABEL = re.compile(r'\W*([XY])-Axis:[\s,;]*(.*?)[\s,;"]*')
+_LABEL = re.compile(r'^\W*([XY])-Axis:[\s,;]*(.*?)[\s,;"]*$')
 
 
 def read(source: Source) -> Table | None:
     """Read a GaussView plot; None for other formats. Reject it if its x-axis is time or steps."""
-    matches = (_LABEL.fullmatch(line) for _, line in source.head)
-    labels = {match[1]: match[2] for match in matches if match}
+    labels = {match[1]: match[2] for match in source.search(_LABEL).values()}
     if len(labels) < 2:
         return None
     if names_time(labels["X"]) or "optimization step" in labels["X"].lower():

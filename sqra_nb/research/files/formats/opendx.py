@@ -23,7 +23,7 @@ def _name(source: Source, footer: list[Row]) -> str:
     """
     match = re.search(r'object "(.*?)" class field', " ".join(" ".join(w) for _, w in footer))
     name = match[1] if match else ""
-    is_default = name == "density" and any("griddata" in line.lower() for _, line in source.head)
+    is_default = name == "density" and source.search("(?i)griddata")
     return "" if is_default else name
 
 
@@ -34,7 +34,7 @@ def _rows_starting_with(keyword: str, rows: list[Row]) -> list[Row]:
 
 def read(source: Source) -> Table | None:
     """Read an OpenDX file that holds a single map as text; None for other formats."""
-    if not any(re.match(r"\s*object\s.*\bclass\s", line) for _, line in source.head):
+    if not source.search(r"^\s*object\s.*\bclass\s"):
         return None
     rows = [(number, line.split()) for number, line in content_lines(source.lines)]
     start = next(

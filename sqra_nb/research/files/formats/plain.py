@@ -35,7 +35,7 @@ def _names_in(line: str, table: Table, min_names: int) -> list[str] | None:
     ):
         if len(names) == table.width - 1:
             first = table.values[:, 0]
-            if len(names) not in table.numeric and len(names) not in table.first_text:
+            if len(names) not in table.numeric and len(names) not in table.text:
                 # The last column is empty, because each row ends in a separator.
                 names.append("")
             elif line.startswith('"') and np.all(first == first.round()):

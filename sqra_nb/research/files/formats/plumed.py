@@ -31,7 +31,7 @@ def _refuse_time_series(source: Source, line: int, names: list[str]) -> None:
     the Gaussian bumps from which the simulation builds its bias, an added potential. All of these
     files have "time" as their first column. A grid with an axis named "time" is accepted.
     """
-    if names[:1] != ["time"] or any("nbins_time" in text for _, text in source.head):
+    if names[:1] != ["time"] or source.search("nbins_time"):
         return
     if "height" not in names or not any(name.startswith("sigma_") for name in names):
         source.refuse(f"line {line}: this COLVAR file {TIME_SERIES}")

@@ -14,7 +14,7 @@ from ....inputs.checks import Array, brief, warn_accuracy
 from ..quantities import Kind, kind_of
 from ..source import Source
 from ..table import MAX_MAGNITUDE, Table
-from ..tokens import Line, all_numbers
+from ..tokens import Line, all_numbers, lines_above
 from ..units import thermal_energy, unit_in
 from .arrays import array_table
 
@@ -111,7 +111,7 @@ def _warn_of_few_levels(levels: list[float], legend: str) -> None:
 
 def read(source: Source) -> Table | None:
     """Read an .xpm picture as a table with one row per pixel; None for other formats."""
-    if not any(re.search(r"/\*\W*XPM\W*\*/|gromacs_xpm", line) for _, line in source.head[:20]):
+    if not source.search(r"/\*\W*XPM\W*\*/|gromacs_xpm"):
         return None
     lines = [(number, line.strip()) for number, line in enumerate(source.lines, start=1)]
     strings = [line for line in lines if line[1].startswith('"')]
@@ -124,9 +124,8 @@ def read(source: Source) -> Table | None:
             f"line {strings[0][0]} declares {n_colours} colours and {height} rows of {width}, but "
             f"{len(strings) - 1} lines follow"
         )
-    header = [line for line in source.head if line[0] < strings[0][0]]
-    matches = (_LABEL.search(line) for _, line in header)
-    labels = {match[1]: match[2] for match in matches if match}
+    header = lines_above(source.lines, strings[0][0])
+    labels = {match[1]: match[2] for match in source.search(_LABEL).values()}
     legend = labels.get("legend", "")
     _check_quantity(source, labels.get("title", ""), legend)
     levels = _levels(strings[1 : 1 + n_colours], code_length)

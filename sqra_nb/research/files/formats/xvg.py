@@ -13,7 +13,7 @@ from ..source import Source
 from ..table import Table
 
 # A line such as `@ xaxis label "z (nm)"` or `@ s0 legend "PMF"`. The groups are its key and text.
-_LABEL = re.compile(r'[\s"]*@\W*(title|[xy]axis|s\d{1,6})\W+(?:label|legend)?[\s,;]*"+(.*[^"])"')
+_LABEL = re.compile(r'^[\s"]*@\W*(title|[xy]axis|s\d{1,6})\W+(?:label|legend)?[\s,;]*"+(.*[^"])"')
 
 
 def labels(source: Source) -> dict[str, str]:
@@ -21,13 +21,12 @@ def labels(source: Source) -> dict[str, str]:
 
     The legend "s0" belongs to the second column, since the first column is the x-axis.
     """
-    found = (_LABEL.match(line) for _, line in source.head)
-    return {match[1]: match[2].rstrip('",;') for match in found if match}
+    return {match[1]: match[2].rstrip('",;') for match in source.search(_LABEL).values()}
 
 
 def read(source: Source) -> Table | None:
     """Read an .xvg file, and name the columns after its labels; None for other formats."""
-    if not any(line.lstrip('" \t').startswith("@") for _, line in source.head):
+    if not source.search(r'^[" \t]*@'):
         return None
     named = labels(source)
     x_label = named.get("xaxis", "")
@@ -39,7 +38,7 @@ def read(source: Source) -> Table | None:
     table = source.table
     # A file with two columns holds a single curve. So does one of Grace's plot type "xydy", whose
     # third column is the error of y.
-    if table.width == 2 or any(re.search(r"@\W*TYPE\W+xydy", line) for _, line in table.header):
+    if table.width == 2 or source.search(r"@\W*TYPE\W+xydy"):
         rest = ["error"] if table.width == 3 else [""] * (table.width - 2)
         return replace(table, names=[x_label, y_label, *rest], value_column=1)
     if not names_time(x_label) and not identifies_rows(table, [0]):
