@@ -253,11 +253,11 @@ def read_trajectory(path: File, columns: Columns = None) -> Trajectory:
                 f"{brief(missing)}; choose others with the option columns, or split the file there"
             )
     positions = np.vstack([positions, *(part.positions(names)[0] for part in later)])
+    step, breaks = time_step_and_breaks(np.concatenate([part.times() for part in parts]))
     if columns is None:
         for part in parts:
             # The columns that hold text are left out, and so are those that a restart adds.
             table = part.table
             added = [column for column in part.coordinates if table.names[column] not in names]
             warn_of_unread_columns(table, [*table.text, *added], first.coordinates)
-    step, breaks = time_step_and_breaks(np.concatenate([part.times() for part in parts]))
     return Trajectory(positions, step if first.counts_time else None, names, tuple(breaks.tolist()))
