@@ -95,7 +95,7 @@ def _surface(bins: int = _BINS, min_count: int = _MIN_COUNT) -> Surface:
     weights = np.exp(bias / thermal_energy("kJ/mol", _brute_force()["temperature"]))
     grid = RectangularGrid([CIRCLE] * 2, bins, periodic=True)
     energies = Surface.from_samples(grid, np.c_[phi, psi], weights, min_count).energies
-    return Surface(grid, energies, "kT", ("φ", "ψ"))
+    return Surface(grid, energies, "kT", ("φ", "ψ"), averaged=True)
 
 
 def _model(surface: Surface, diffusion: Any = 1) -> Model:

@@ -29,6 +29,7 @@ class SurfaceEnergies:
     names: tuple[str, ...]  # the name of each axis, or "" if it has none
     unit: str | None
     averaged: bool  # whether the energies come from a histogram
+    refine_options: str = ""  # further arguments of `Surface.refined`, for advice to quote
 
 
 PotentialLike: TypeAlias = FieldLike | SurfaceEnergies

@@ -65,6 +65,7 @@ class Advice:
     # Python code, to be quoted in the advice, that gives the energies as a `Surface`. It is None if
     # the potential is a function.
     surface_code: str | None
+    refine_options: str  # further arguments of `Surface.refined`, as code
     has_diffusion_array: bool
 
     def on_step(self, description: str, refinement: float) -> str:
@@ -98,7 +99,8 @@ class Advice:
         bins = tuple(math.ceil(factor * count) for count in self.grid.shape)
         setting = f"bins={bins[0] if len(set(bins)) == 1 else bins}"
         if self.surface_code:
-            advice = f"{self.surface_code}.refined({factor}) would do, with {setting}"
+            advice = f"{self.surface_code}.refined({factor}{self.refine_options})"
+            advice += f" would do, with {setting}"
         else:
             advice = f"{setting} would do"
             if not all(axis.is_even for axis in axes_of(self.grid)):

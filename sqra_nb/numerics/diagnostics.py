@@ -75,7 +75,7 @@ class Diagnostics:
             surface = "surface"
         elif assembly.has_energy_array and isinstance(assembly.grid, RectangularGrid):
             surface = "sqra_nb.Surface(grid, energies, unit)"
-        self._advice = Advice(assembly.grid, surface, assembly.has_diffusion_array)
+        self._advice = Advice(assembly.grid, surface, assembly.refine_options, assembly.has_diffusion_array)
         # For each cause, the latest warning, and how much of a remedy it asked for.
         self._warned: dict[str, tuple[str, float]] = {}
 

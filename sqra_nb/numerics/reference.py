@@ -34,6 +34,7 @@ from .accuracy import (
     grid_error,
     mode_quotient,
 )
+from .accuracy.missing_cells import rate_gains
 from .assembly import Assembly, assemble
 from .solvers.chain import row_indices
 from .solvers.elimination import KilledChain
@@ -79,11 +80,9 @@ class Reference:
         coarseness = cell_shares @ squared_steps / 12 + shares @ (steps / np.ptp(f)) ** 2
         # A region's edge can lie anywhere along the links that cross it.
         edges = sum(shares[region.mask[i] != region.mask[j]].sum() for region in quotient.regions)
-        volume_effect = cell_shares - quotient.variance_shares
         lost = self._assembly.domain.corrections.lost_weights
-        cut, unsampled = (
-            0.0 if weight is None else float(weight @ volume_effect) for weight in lost
-        )
+        gains = rate_gains(lost, np.arange(len(u)), cell_shares, quotient.variance_shares)
+        cut, unsampled = np.sum(gains, axis=1)
         return GridError(0.0, coarseness + edges, 0.0, edges, 0.0, cut, unsampled, is_rough=True)
 
     def error(self, quotient: RayleighQuotient, measure: Measure, always: bool) -> GridError:

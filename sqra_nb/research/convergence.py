@@ -222,12 +222,14 @@ def _surface_refinement(surface: Surface, max_cells: int, options: dict[str, Any
     unrefined = Model(grid, energies, diagnostics=False, **options)
     diagnostics_of(unrefined).before_refining()
     # Apply max_energy only once: the cells that the unrefined model excludes become unsampled.
-    kept = replace(surface, energies=unrefined.on_grid(unrefined.energies))
+    # Measure the energies in kT, so that refining a histogram needs no temperature.
+    kT = unrefined.kT
+    kept = replace(surface, energies=unrefined.on_grid(unrefined.energies) / kT, unit="kT")
     uncut_options: dict[str, Any] = options | {"max_energy": None}
 
     def model(factor: int) -> Model:
         fine = kept.refined(factor)
-        return Model(fine.grid, fine.energies, diagnostics=False, **uncut_options)
+        return Model(fine.grid, kT * fine.energies, diagnostics=False, **uncut_options)
 
     def bins(factor: int) -> tuple[int, ...]:
         return tuple(factor * count for count in grid.shape)

@@ -8,6 +8,8 @@ those of a spline, and are then limited so that the cubic has no extremum that t
 Where the table is smooth, the result is as accurate as a spline. The axes are interpolated one
 after another.
 
+A histogram holds means over cells, and not values at points. `refine_histogram` allows for that.
+
 Terms used here:
 
     gap                 the distance from one table point to the next
@@ -24,6 +26,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
+from scipy.special import logsumexp
 
 from ..grids import RectangularGrid
 from ..grids.axis import Axis
@@ -34,6 +37,9 @@ from ..inputs.checks import Array, per_axis
 # the second differences and α is this constant. A cubic spline has α = 1/6. With 11/60, each cubic
 # has the same mean over its interval as the polynomial of degree 5 through the six nearest points.
 _CURVATURE_CORRECTION = 11 / 60
+# `refine_histogram` corrects its points this often. That recovers a wave of eight bins per period
+# to about 1 % in the rate, and leaves random noise about as large as it is in the histogram.
+_HISTOGRAM_ROUNDS = 6
 
 
 def _minmod(one: Array, other: Array) -> Array:
@@ -264,3 +270,33 @@ def refine(
     fine = RectangularGrid.from_centers(centers, grid.periodic, bounds=bounds)
     table = np.maximum(table, split_cells(lower_bound, factors))
     return fine, np.where(np.isnan(table), np.inf, table).ravel()
+
+
+def refine_histogram(
+    grid: RectangularGrid, energies: Array, factor: int, kT: float
+) -> tuple[RectangularGrid, Array]:
+    """Like `refine`, for `energies` that are −kT ln of the mean density in each cell.
+
+    Taking the mean lowers a barrier and raises a well, and interpolating would keep that error. So
+    look for the values at the centres whose interpolation has the given means: interpolate, take
+    the means, add what they miss to the values, and repeat. The result is again a histogram.
+    """
+    factors = [factor] * grid.ndim
+    modes = ["wrap" if wraps else "nearest" for wraps in grid.periodic]
+    # In this shape of the fine grid, the odd axes run over the parts of one cell.
+    blocks = [length for count in grid.shape for length in (count, factor)]
+    parts = tuple(range(1, 2 * grid.ndim, 2))
+    sampled = energies < np.inf
+    at_centers = energies
+    for _ in range(_HISTOGRAM_ROUNDS):
+        fine = refine(grid, at_centers, factors)[1].reshape(blocks)
+        means = -kT * logsumexp(-fine / kT, parts, b=1 / factor**grid.ndim).ravel()
+        missed = np.subtract(energies, means, where=sampled, out=np.zeros(grid.n_cells))
+        # Beside a cliff the means say little about the centres, so move by at most kT at a time.
+        missed = missed.clip(-kT, kT).reshape(grid.shape)
+        # Noise changes its sign from one bin to the next. Averaging with the neighbours removes
+        # just that pattern from the correction, so that noise is not amplified.
+        for axis, mode in enumerate(modes):
+            missed = ndimage.convolve1d(missed, [0.25, 0.5, 0.25], axis, mode=mode)
+        at_centers = at_centers + missed.ravel()
+    return refine(grid, at_centers, factors)

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..grids import RectangularGrid
-from ..inputs.checks import Array, brief, per_axis, whole_number
+from ..inputs.checks import Array, brief, per_axis, warn_accuracy, whole_number
 from ..inputs.fields import cell_values
 from ..inputs.interfaces import DiffusionLike, SurfaceEnergies
 from ..inputs.resources import require_memory
@@ -21,7 +21,7 @@ from ..model import Model
 from ..numerics.projection import Projection
 from .files.units import parse_unit, thermal_energy
 from .histogram import histogram_energies
-from .interpolation import refine, split_cells
+from .interpolation import refine, refine_histogram, split_cells
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -204,26 +204,35 @@ class Surface:
         >>> round(surface.model(temperature=300).kT, 3)
         2.494
         """
+        kT = thermal_energy(self.unit, temperature)
+        needs_temperature = self.averaged and self.unit != "kT" and temperature != 300
+        options = f", temperature={temperature:g}" if needs_temperature else ""
         return Model(
             self.grid,
-            SurfaceEnergies(self.energies, self.names, self.unit, self.averaged),
-            kT=thermal_energy(self.unit, temperature),
+            SurfaceEnergies(self.energies, self.names, self.unit, self.averaged, options),
+            kT=kT,
             diffusion=diffusion,
             max_energy=max_energy,
             largest_component=largest_component,
         )
 
-    def refined(self, factor: int = 2) -> Surface:
+    def refined(self, factor: int = 2, temperature: float = 300) -> Surface:
         """Interpolate the surface smoothly onto a finer grid.
 
         Refining divides a model's grid error, the error due to the finite width of its cells, by
         factor². It adds no data: cells of unknown energy (+inf) stay unknown, and each new cell
         takes its entry in `errors` from the old cell that contains it.
 
+        If the surface is `averaged`, the new cells share out the probability of each old cell, so
+        the barriers and wells that the histogram has flattened are restored.
+
         Parameters
         ----------
         factor : int, default 2
             The number of equal parts into which each bin is split, along every axis.
+        temperature : float, default 300
+            In kelvin: that of the simulation. It matters only to an `averaged` surface whose unit
+            is not kT.
 
         Returns
         -------
@@ -251,11 +260,20 @@ class Surface:
             raise ValueError(
                 "an energy is -inf; give it a finite value, or +inf if it is unsampled"
             )
-        grid, energies = refine(self.grid, self.energies, [factor] * self.grid.ndim)
+        if self.averaged and self.unit:
+            kT = thermal_energy(self.unit, temperature)
+            grid, energies = refine_histogram(self.grid, self.energies, factor, kT)
+        else:
+            if self.averaged:
+                warn_accuracy(
+                    "without its unit, a histogram is refined as if it held values at points, "
+                    "which leaves its barriers too low; pass unit to read_surface or Surface"
+                )
+            grid, energies = refine(self.grid, self.energies, [factor] * self.grid.ndim)
         errors = self.errors
         if errors is not None:
             errors = split_cells(errors.reshape(self.grid.shape), factor)
-        return Surface(grid, energies, self.unit, self.names, errors)
+        return Surface(grid, energies, self.unit, self.names, errors, averaged=self.averaged)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the energies, measured from their minimum.

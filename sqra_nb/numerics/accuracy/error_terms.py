@@ -45,6 +45,7 @@ from scipy.special import logsumexp
 from ...grids.axis import Axis
 from ...inputs.checks import Array
 from ...inputs.fields import try_evaluate
+from .missing_cells import rate_gains
 from .neighbours import SIDES, Links, NeighbourTable
 from .rayleigh import RayleighQuotient, Region
 
@@ -307,14 +308,14 @@ def error_terms(table: NeighbourTable, quotient: RayleighQuotient, cells: Array)
             np.add.at(terms.excess_resistance, entering[1], face_shares[entering] * excess)
             np.add.at(terms.edge_shares, entering[1], face_shares[entering])
 
-    # The midpoint rule, misplaced walls and missing cells all act like an error in a cell's volume.
+    # The midpoint rule and misplaced walls both act like an error in a cell's volume.
     # A larger cell adds to both sums of the quotient, so ∂ ln(rate) / ∂ ln(volume) is the cell's
     # share of the Dirichlet form minus its share of the variance.
     volume_effect = terms.dirichlet_shares - quotient.variance_shares[cells]
     terms.smooth += volume_errors * volume_effect
     if corrections.wall_offsets is not None:
         terms.excess_resistance += corrections.wall_offsets[cells] * volume_effect
-    for term, weight in zip((terms.cut, terms.unsampled), corrections.lost_weights, strict=True):
-        if weight is not None:
-            term += weight[cells] * volume_effect
+    terms.cut, terms.unsampled = rate_gains(
+        corrections.lost_weights, cells, terms.dirichlet_shares, quotient.variance_shares[cells]
+    )
     return terms

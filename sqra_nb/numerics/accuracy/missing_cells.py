@@ -23,6 +23,10 @@ from ...inputs.checks import Array
 _MIN_LOST_WEIGHT = 0.4
 _MAX_EXPONENT = 50.0  # a larger weight than exp(50) says nothing new, and could overflow
 
+# The weight that is missing beside each cell, divided by the cell's own: first that of the cells
+# above the cut-off, and then that of the unsampled cells. None means that there are no such cells.
+LostWeights = tuple[Array | None, Array | None]
+
 
 def _layers_beyond(step: Array | float, most: float) -> Array:
     """The weight of all further layers of cells, if u rises by `step` from each to the next.
@@ -34,12 +38,28 @@ def _layers_beyond(step: Array | float, most: float) -> Array:
         return np.asarray(1 / np.maximum(np.expm1(step), 1 / most))
 
 
+def rate_gains(
+    weights: LostWeights, cells: Array, dirichlet_shares: Array, variance_shares: Array
+) -> list[Array]:
+    """What the cells above the cut-off, and the unsampled ones, would add to ln(rate).
+
+    Both results have an entry for each of these `cells` of the model. The shares are the cells'
+    fractions of the numerator and the denominator of the Rayleigh quotient (see `rayleigh.py`).
+    """
+    beyond_cut, unsampled = (0.0 if weight is None else weight[cells] for weight in weights)
+    # Unsampled cells form holes and inlets, which the flow must go around. In the plane, a round
+    # hole takes away twice the conductance that its area alone would (Maxwell's formula).
+    return [
+        beyond_cut * (dirichlet_shares - variance_shares),
+        unsampled * (2 * dirichlet_shares - variance_shares),
+    ]
+
+
 class Rim:
     """Collects the faces of a model's cells, and estimates the weight lost beyond each cell.
 
     `energies` are those of the model's cells, in the unit of `kT`. `is_table` says that a cell at
-    +inf is unsampled, and no wall. Both estimates are relative to each cell's own weight, and are
-    None if nothing is lost for that reason.
+    +inf is unsampled, and no wall.
     """
 
     def __init__(self, grid: Grid, energies: Array, kT: float, is_table: bool) -> None:
@@ -69,13 +89,17 @@ class Rim:
             np.add.at(self._unsampled_faces, cells[is_infinite], sizes[is_infinite])
             np.add.at(self._rise_from_neighbours, cells[is_kept], -sizes[is_kept] * steps[is_kept])
 
-    def weight_beyond_cut(self) -> Array | None:
+    def lost_weights(self) -> LostWeights:
+        """The result, once all faces have been added."""
+        return self._weight_beyond_cut(), self._unsampled_weight()
+
+    def _weight_beyond_cut(self) -> Array | None:
         """The weight of the cells that `max_energy` excludes."""
         if not self._beyond_cut.any():
             return None
         return np.maximum(self._beyond_cut, self._least_weight(self._highest))
 
-    def unsampled_weight(self) -> Array | None:
+    def _unsampled_weight(self) -> Array | None:
         """The weight of the unsampled cells, if the energy goes on rising as it does to the rim."""
         on_rim = self._unsampled_faces > 0
         if not on_rim.any():
@@ -90,8 +114,9 @@ class Rim:
         if self._grid.ndim == 1:
             # A gap in a ring blocks a second route, whose pass is no lower than its two ends.
             return np.maximum(lost, self._least_weight(self._energies[on_rim].max()))
-        # The missing cells may fill this share of the space that the least weight stands for.
-        share = min(1, n_missing / (_MIN_LOST_WEIGHT * len(self._energies)))
+        # A few stray holes hide no route. Assume the least weight in full only once the missing
+        # cells are a tenth of the model's, which is about what the surroundings of a pass take up.
+        share = min(1, 10 * n_missing / len(self._energies))
         return np.maximum(lost, share * self._least_weight(self._highest_known))
 
     def _least_weight(self, level: float) -> Array | float:

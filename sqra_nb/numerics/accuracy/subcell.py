@@ -20,7 +20,7 @@ from ...grids.subsets import adjacent_cells, find_cells
 from ...inputs.checks import Array
 from ...inputs.fields import try_evaluate
 from ...inputs.interfaces import FieldLike, Function
-from .missing_cells import Rim
+from .missing_cells import LostWeights, Rim
 
 _JUMP_RATIO = 2.0  # if D differs between neighbours by a larger factor, it counts as discontinuous
 _ACROSS_CELL = (np.arange(16) + 0.5) / 16  # the points to evaluate, as fractions of a cell's width
@@ -40,9 +40,7 @@ class SubcellCorrections:
     # Shape (axes, cells): true where a slanted wall, which the grid turns into a staircase, has
     # removed a neighbour along that axis.
     staircase: Array | None = None
-    # The Boltzmann weight that is missing beside each cell, divided by the cell's own: first that
-    # of the cells above max_energy, and then that of the unsampled cells.
-    lost_weights: tuple[Array | None, Array | None] = (None, None)
+    lost_weights: LostWeights = (None, None)  # see `missing_cells.py`
 
 
 def _values_across(
@@ -171,7 +169,7 @@ def subcell_corrections(
             corrections = _boundary_corrections(grid, kept, *potential, rim)
         else:
             _add_irregular_faces(grid, kept, energy_of, rim)
-        corrections.lost_weights = rim.weight_beyond_cut(), rim.unsampled_weight()
+        corrections.lost_weights = rim.lost_weights()
     given, at_centers = diffusion
     if isinstance(grid, RectangularGrid) and isinstance(at_centers, np.ndarray):
         cells = np.arange(grid.n_cells) if kept is None else kept

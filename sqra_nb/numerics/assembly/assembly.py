@@ -105,6 +105,7 @@ class Assembly:
         self.method = problem.method
         surface = problem.surface
         self.names, self.unit = (surface.names, surface.unit) if surface else ((), None)
+        self.refine_options = surface.refine_options if surface else ""
         self.functions = UserFunctions()
         if isinstance(self.grid, VoronoiGrid):  # only there does the grid error need them later
             given = problem.potential, problem.diffusion[0]

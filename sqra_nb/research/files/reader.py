@@ -209,4 +209,4 @@ def read_surface(
         warn_of_plateau(grid, energies)
         warn_of_zeros(grid, energies)
     unit = "kT" if probability else resolve_unit(file_unit, unit)
-    return Surface(grid, energies, unit, tuple(axis_names), errors)
+    return Surface(grid, energies, unit, tuple(axis_names), errors, averaged=table.averaged)

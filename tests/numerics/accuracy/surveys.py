@@ -73,3 +73,21 @@ def irregular_case(kind, seed):
     with warnings.catch_warnings(action="ignore"):  # of an empty cluster, which keeps its place
         centres = kmeans2(samples, samples[:count], iter=5, minit="matrix")[0]
     return sq.VoronoiGrid(centres, SQUARE, radius=0.8 if seed % 2 else None), potential, rate
+
+
+def sampled_case(seed):
+    """A histogram in 1-D or 2-D, the variance of each of its energies, and the true rate.
+
+    One run in three is hotter than the target, and is reweighted.
+    """
+    rng = np.random.default_rng([seed, 2])
+    ndim, periodic = (1 if seed % 8 < 2 else 2), seed % 2 == 1
+    potential, rate = landscape(seed, ndim, periodic)
+    grid = sq.RectangularGrid([CIRCLE] * ndim, log_uniform(rng, 20, 90), periodic)
+    heat = rng.choice([1, 1, 2])
+    count = log_uniform(rng, 3e3, 1e5 * 10 ** (ndim - 1))
+    samples = boltzmann_samples(lambda *x: potential(*x) / heat, grid.bounds, count, rng)
+    weights = np.exp((1 / heat - 1) * potential(*samples.T))
+    surface = sq.Surface.from_samples(grid, samples, weights, rng.choice([1, 1, 3, 5, 10]))
+    sums, squares = (np.bincount(grid.locate(samples), w, grid.n_cells) for w in (weights, weights**2))
+    return surface, squares / np.maximum(sums, 1e-100) ** 2, rate
