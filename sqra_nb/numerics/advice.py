@@ -17,6 +17,7 @@ from .accuracy import GridError
 
 TOO_SPARSE = "the table has too few points to fix the shape between them, which takes finer data"
 _TARGET_CUT_ERROR = 0.005  # the advice on max_energy aims at this relative error of the rate
+_MAX_PRACTICAL_REFINEMENT = 10  # in 3-D, that is a thousand times the cells
 
 
 def _describe_loss(what: str, gain: float) -> str:
@@ -75,7 +76,7 @@ class Advice:
             f"continuum values; {self._how_to_refine(refinement)}"
         )
 
-    def on_grid_error(self, what: str, error: GridError) -> str:
+    def on_grid_error(self, what: str, error: GridError, has_regions: bool) -> str:
         """The warning about a large grid error, with every remedy that applies."""
         remedies = ['use method="exact"'] if error.method_is_inaccurate else []
         if error.refinement > 1 or not remedies:
@@ -85,7 +86,12 @@ class Advice:
         size = f"is estimated at {error_size(error.total)}"
         if error.is_rough:
             size = "may be large, but cannot be estimated on this grid"
-        return f"the grid error of {what} {size}; {', and '.join(remedies)}"
+        message = f"the grid error of {what} {size}; {', and '.join(remedies)}"
+        # The error from a region's edge falls only like the cell width, and so may call for more
+        # cells than fit in memory. But an edge does no harm where the energy is low.
+        if has_regions and error.refinement > _MAX_PRACTICAL_REFINEMENT:
+            message += "; far fewer cells do if the regions end deep in the wells"
+        return message
 
     def _how_to_refine(self, factor: float) -> str:
         """Instructions for making the cells `factor` times narrower."""

@@ -75,7 +75,9 @@ class Diagnostics:
             surface = "surface"
         elif assembly.has_energy_array and isinstance(assembly.grid, RectangularGrid):
             surface = "sqra_nb.Surface(grid, energies, unit)"
-        self._advice = Advice(assembly.grid, surface, assembly.refine_options, assembly.has_diffusion_array)
+        self._advice = Advice(
+            assembly.grid, surface, assembly.refine_options, assembly.has_diffusion_array
+        )
         # For each cause, the latest warning, and how much of a remedy it asked for.
         self._warned: dict[str, tuple[str, float]] = {}
 
@@ -121,7 +123,7 @@ class Diagnostics:
         error = transition_error(self._assembly, quotient)
         if self._enabled:
             self._warn_of_missing_cells(what, error)
-            self._warn_of_grid_error(what, error)
+            self._warn_of_grid_error(what, error, has_regions=True)
         return error
 
     def before_refining(self) -> None:
@@ -218,14 +220,15 @@ class Diagnostics:
         message = self._advice.on_step(self._describe_step(step, factor), refinement)
         self._warn_once("coarse grid", message, refinement)
 
-    def _warn_of_grid_error(self, what: str, error: GridError) -> None:
+    def _warn_of_grid_error(self, what: str, error: GridError, has_regions: bool = False) -> None:
         if error.is_large:
             # No refinement makes up for a table with too few points, or for the flux method.
             is_sparse = self._advice.surface_code and error.is_under_resolved
             cause = (
                 "more than the grid" if is_sparse or error.method_is_inaccurate else "coarse grid"
             )
-            self._warn_once(cause, self._advice.on_grid_error(what, error), error.refinement)
+            message = self._advice.on_grid_error(what, error, has_regions)
+            self._warn_once(cause, message, error.refinement)
 
     def _warn_of_missing_cells(self, what: str, error: GridError) -> bool:
         """Warn if missing cells distort a rate, and return whether they do.

@@ -105,9 +105,9 @@ class Rim:
         if not on_rim.any():
             return None
         # The energies of barely sampled cells are noisy, so take the mean step over the whole rim.
-        # In the sum, the steps between two cells of the rim cancel, and those from inside remain.
+        # Only its size counts, because after a biased simulation the rim runs up and down hill.
         n_faces = self._unsampled_faces.sum()
-        step = self._rise_from_neighbours[on_rim].sum() / n_faces
+        step = np.abs(self._rise_from_neighbours[on_rim]).sum() / n_faces
         # A small hole cannot hide more cells than it has.
         n_missing = self._grid.n_cells - len(self._energies)
         lost = self._unsampled_faces * _layers_beyond(step, n_missing / n_faces)

@@ -9,11 +9,11 @@ from scipy.cluster.vq import kmeans2
 import sqra_nb as sq
 from tests.support import CIRCLE, continuum_rate, random_waves
 
-SQUARE = [CIRCLE] * 2
+BOX = [CIRCLE] * 2
 
 
 def curved_valley(seed):
-    """Two wells 2 to 7 kT deep, joined by a bent and tilted valley that fits into `SQUARE`."""
+    """Two wells 2 to 7 kT deep, joined by a bent and tilted valley that fits into `BOX`."""
     barrier, stiffness, bend, tilt = np.random.default_rng(seed).uniform(
         [2, 1, -0.6, -0.7], [7, 5, 0.6, 0.7]
     )
@@ -64,15 +64,15 @@ def irregular_case(kind, seed):
     periodic = kind != "clusters" and seed % 2 == 1
     potential, rate = landscape(seed, 2, periodic)
     if kind == "hexagons":
-        return sq.HexagonalGrid(SQUARE, log_uniform(rng, 8, 64), periodic), potential, rate
+        return sq.HexagonalGrid(BOX, log_uniform(rng, 8, 64), periodic), potential, rate
     if kind == "random":
-        grid = sq.VoronoiGrid.random(SQUARE, log_uniform(rng, 50, 4000), periodic, rng)
+        grid = sq.VoronoiGrid.random(BOX, log_uniform(rng, 50, 4000), periodic, rng)
         return grid, potential, rate
     count, temperature = log_uniform(rng, 50, 800), rng.uniform(1, 3)
-    samples = boltzmann_samples(lambda *x: potential(*x) / temperature, SQUARE, 20 * count, rng)
+    samples = boltzmann_samples(lambda *x: potential(*x) / temperature, BOX, 20 * count, rng)
     with warnings.catch_warnings(action="ignore"):  # of an empty cluster, which keeps its place
         centres = kmeans2(samples, samples[:count], iter=5, minit="matrix")[0]
-    return sq.VoronoiGrid(centres, SQUARE, radius=0.8 if seed % 2 else None), potential, rate
+    return sq.VoronoiGrid(centres, BOX, radius=0.8 if seed % 2 else None), potential, rate
 
 
 def sampled_case(seed):
@@ -89,5 +89,7 @@ def sampled_case(seed):
     samples = boltzmann_samples(lambda *x: potential(*x) / heat, grid.bounds, count, rng)
     weights = np.exp((1 / heat - 1) * potential(*samples.T))
     surface = sq.Surface.from_samples(grid, samples, weights, rng.choice([1, 1, 3, 5, 10]))
-    sums, squares = (np.bincount(grid.locate(samples), w, grid.n_cells) for w in (weights, weights**2))
+    sums, squares = (
+        np.bincount(grid.locate(samples), w, grid.n_cells) for w in (weights, weights**2)
+    )
     return surface, squares / np.maximum(sums, 1e-100) ** 2, rate
