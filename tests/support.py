@@ -24,6 +24,7 @@ coarse = pytest.mark.filterwarnings(
     "ignore:the energy jumps:sqra_nb.AccuracyWarning",
     "ignore:the grid error:sqra_nb.AccuracyWarning",
 )
+with_holes = pytest.mark.filterwarnings("ignore:unsampled cells:sqra_nb.AccuracyWarning")
 seamed = pytest.mark.filterwarnings("ignore:the .* is not periodic:sqra_nb.AccuracyWarning")
 
 

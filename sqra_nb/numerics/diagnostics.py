@@ -84,8 +84,8 @@ class Diagnostics:
     def of_model(self) -> None:
         """Check a model that has just been assembled."""
         assembly = self._assembly
-        if self._enabled and assembly.loss_warning:
-            warn_accuracy(assembly.loss_warning)
+        if self._enabled:
+            self._warn_of_dropped_pieces()
         self._refuse_overflow()
         if not self._enabled:
             return
@@ -133,8 +133,7 @@ class Diagnostics:
         `enabled`.
         """
         assembly = self._assembly
-        if assembly.loss_warning:
-            warn_accuracy(assembly.loss_warning)
+        self._warn_of_dropped_pieces()
         if assembly.n_cells < 2:
             return
         modes = assembly.solve(min(4, assembly.n_cells))
@@ -214,6 +213,13 @@ class Diagnostics:
         if message == earlier or need > _RESERVE[cause] * earlier_need:
             warn_accuracy(message, cause)
             self._warned[cause] = message, need
+
+    def _warn_of_dropped_pieces(self) -> None:
+        """Warn if `largest_component` has lost much. Missing cells then need no other warning."""
+        message = self._assembly.loss_warning
+        if message:
+            warn_accuracy(message)
+            self._warned |= dict.fromkeys(("cut-off", "unsampled cells"), (message, math.inf))
 
     def _warn_of_step(self, step: Step, factor: int | None) -> None:
         refinement = step[0] / _TARGET_STEP

@@ -160,12 +160,14 @@ def test_sets_stay_distinct_where_the_gap_is_poor():
 
 @pytest.mark.filterwarnings("ignore:the grid error")
 def test_steep_steps_on_the_way_up_to_a_target_warn():
-    model = sq.Model(sq.RectangularGrid((0, 1), 10), lambda x: 30 * x**4, **UNIT)
-    sq.first_passage_times(model, lambda x: x > 0.5)
+    def model():
+        return sq.Model(sq.RectangularGrid((0, 1), 10), lambda x: 30 * x**4, **UNIT)
+
+    sq.first_passage_times(model(), lambda x: x > 0.5)
     with pytest.warns(sq.AccuracyWarning, match="cell 8 .* and cell 9"):
-        sq.first_passage_times(model, lambda x: x > 0.9)
+        sq.first_passage_times(model(), lambda x: x > 0.9)
     with pytest.warns(sq.AccuracyWarning, match="cell 8 .* and cell 9"):
-        sq.reactive_flux(model, lambda x: x > 0.9, lambda x: x < 0.1)
+        sq.reactive_flux(model(), lambda x: x > 0.9, lambda x: x < 0.1)
 
 
 def test_propagation_equals_the_matrix_exponential(small):

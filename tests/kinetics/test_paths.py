@@ -4,7 +4,7 @@ from scipy import stats
 from scipy.linalg import expm
 
 import sqra_nb as sq
-from tests.support import is_our_own
+from tests.support import UNIT, is_our_own
 
 # Two cells of width 1 and energies 0 and 1, with the rates exp(−1/2) up and exp(1/2) down.
 PAIR = sq.Model(sq.RectangularGrid((0, 2), 2), [0, 1], kT=1, diffusion=1)
@@ -85,7 +85,22 @@ def test_the_advice_on_a_place_finds_its_cell_and_never_another():
     with pytest.raises(ValueError) as caught:
         sq.sample_paths(model, 2.5, [0])
     advice = str(caught.value).split("give ")[1]
-    inside, excluded = (eval(advice, {"numpy": np, "model": model, "x": x}) for x in (2.5, 0.5))
-    assert sq.sample_paths(model, inside, 0).tolist() == [1]
-    with pytest.raises(ValueError, match="start"):
-        sq.sample_paths(model, excluded, 0)
+    assert sq.sample_paths(model, eval(advice, {"model": model, "x": 2.5}), 0).tolist() == [1]
+    with pytest.raises(ValueError, match=r"cell 0 at \(0.5\), which the model leaves out"):
+        eval(advice, {"model": model, "x": 0.5})
+
+
+@pytest.mark.parametrize(
+    ("grid", "seeds"),
+    [
+        (sq.RectangularGrid([(-4, 4)] * 2, 30), None),
+        (sq.RectangularGrid([(-4e4, 4e4)] * 2, 300_000), [(0, 0)]),
+        (sq.HexagonalGrid([(-4, 4)] * 2, 30), None),
+    ],
+    ids=["rectangular", "seeded", "hexagonal"],
+)
+def test_paths_start_at_the_located_place_after_a_cut(grid, seeds):
+    model = sq.Model(grid, lambda x, y: x**2 + y**2, **UNIT, max_energy=9, seeds=seeds)
+    places = np.random.default_rng(0).uniform(-1.5, 1.5, (20, 2))
+    cells = sq.sample_paths(model, model.locate(places), 0, n_paths=20)
+    assert np.abs(model.centers[cells.ravel()] - places).max() < 0.16  # a cell is 0.27 wide

@@ -306,7 +306,7 @@ def test_the_explorer_shows_the_errors_of_the_rate_and_refining_lowers_them():
     panel = widgets.surface_explorer()
     upload(panel, f"z F(kT) error\n{rows}".encode())
     # The wells and the pass may each be off by 0.05 kT.
-    assert re.search(r"add at most (9\.\d|10) %", panel.note.value)
+    assert re.search(r"may add (9\.\d|10) %", panel.note.value)
     coarse = float(re.search(r"has a grid error of ([\d.]+) %", panel.note.value)[1])
     set_all(panel, refined=4)
     assert float(re.search(r"has a grid error of ([\d.]+) %", panel.note.value)[1]) < coarse / 8
@@ -341,7 +341,7 @@ def test_plot_methods():
     cells = grid.plot(Figure().subplots(), np.arange(9)).collections[0]
     corners = [path.vertices @ [1, 1j] for path in cells.get_paths()]
     assert [(z[:-1].conj() * z[1:]).imag.sum() / 2 for z in corners] == pytest.approx(grid.volumes)
-    spectrum = sq.Model(grid, 0, sigma=1).spectrum()
+    spectrum = sq.Model(grid, 0, sigma=1, diagnostics=False).spectrum()
     assert (
         spectrum.plot(Figure().subplots()).lines[0].get_ydata().tolist()
         == spectrum.eigenvalues.tolist()

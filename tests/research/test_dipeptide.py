@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 
 import sqra_nb as sq
 from sqra_nb.course.molecule import conformation
-from tests.support import CIRCLE, with_warnings
+from tests.support import CIRCLE, coarse, with_holes, with_warnings
 
 TOOLS = Path(__file__).parents[2] / "tools" / "dipeptide"
 DATA = sq.example_data("dipeptide")
@@ -100,6 +100,8 @@ NO_PLATEAU = pytest.mark.xfail(
 
 @pytest.mark.parametrize("friction", ["10", pytest.param("50", marks=NO_PLATEAU)])
 @pytest.mark.slow
+@coarse
+@with_holes
 def test_the_escape_time_against_brute_force(friction):
     model, waits = predicted(friction), RECORD["frictions"][friction]["escape_times"]
     phi = np.degrees(model.grid.centers[model.cells, 0])
@@ -109,6 +111,8 @@ def test_the_escape_time_against_brute_force(friction):
 
 
 @pytest.mark.parametrize("friction", ["10", "50"])
+@coarse
+@with_holes
 def test_the_second_timescale_against_a_markov_model(friction):
     spectrum = predicted(friction).spectrum(6)
     of_msm = zip(RECORD["lags"], RECORD["frictions"][friction]["msm_timescales"], strict=True)

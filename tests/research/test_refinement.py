@@ -200,11 +200,12 @@ def test_errors_follow_the_energies_through_duplicates_and_a_bias():
 def test_a_rare_corner_is_named_and_the_advice_leads_to_the_main_exchange():
     surface = profile(RARE_CORNER)
     spectrum, said = with_warnings(surface.model().spectrum)
-    assert "holds 5e-06 of the probability, near x = 18," in said[-1]
+    said = said[:1]  # the root cause comes first
+    assert "holds 5e-06 of the probability, near x = 18," in said[0]
     assert spectrum.eigenvalues[advised("read mode ", said)] == pytest.approx(-0.1015, rel=1e-3)
     cut = surface.model(max_energy=advised("max_energy=", said), largest_component=True)
     assert cut.spectrum().eigenvalues[1] == pytest.approx(-0.1015, rel=1e-3)
-    assert "raise k" in with_warnings(lambda: surface.model().spectrum(2))[1][-1]
+    assert "raise k" in with_warnings(lambda: surface.model().spectrum(2))[1][0]
 
 
 @coarse
@@ -212,7 +213,7 @@ def test_no_cut_is_advised_that_would_go_through_the_main_pass():
     x = np.linspace(-1.5, 3, 200)
     energies = np.minimum(14 * (x**2 - 1) ** 2, 9 + 90 * (x - 2.4) ** 2)
     surface = sq.Surface(sq.RectangularGrid.from_centers([x]), energies, "kT")
-    said = with_warnings(surface.model().spectrum)[1][-1]
+    said = with_warnings(surface.model().spectrum)[1][0]
     assert "read mode 2" in said and "max_energy" not in said
 
 
@@ -232,7 +233,7 @@ def test_refining_does_not_hide_that_a_table_is_sparse_or_its_mode_rare():
     sparse = sq.Surface(grid, 4 * np.cos(3 * grid.axes[0] + 0.3) + np.sin(grid.axes[0]), "kT")
     for action in (lambda: sparse.model().spectrum(), lambda: sq.converge(sparse, k=2)):
         assert "too few points" in with_warnings(action)[1][-1]
-    assert "holds 5e-06" in with_warnings(lambda: sq.converge(profile(RARE_CORNER)))[1][-1]
+    assert "holds 5e-06" in with_warnings(lambda: sq.converge(profile(RARE_CORNER)))[1][0]
 
 
 def test_a_rare_pit_is_seen_although_a_large_well_has_its_sign():

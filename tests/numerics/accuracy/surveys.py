@@ -7,7 +7,7 @@ import numpy as np
 from scipy.cluster.vq import kmeans2
 
 import sqra_nb as sq
-from tests.support import CIRCLE, continuum_rate, random_waves
+from tests.support import CIRCLE, UNIT, advised, continuum_rate, random_waves, with_warnings
 
 BOX = [CIRCLE] * 2
 
@@ -72,11 +72,18 @@ def irregular_case(kind, seed):
     samples = boltzmann_samples(lambda *x: potential(*x) / temperature, BOX, 20 * count, rng)
     with warnings.catch_warnings(action="ignore"):  # of an empty cluster, which keeps its place
         centres = kmeans2(samples, samples[:count], iter=5, minit="matrix")[0]
-    return sq.VoronoiGrid(centres, BOX, radius=0.8 if seed % 2 else None), potential, rate
+    # Half of the clouds get the radius that the library advises in place of a generous one.
+    radius = None
+    if seed % 2:
+        said = with_warnings(
+            lambda: sq.Model(sq.VoronoiGrid(centres, BOX, radius=1.5), potential, **UNIT)
+        )[1]
+        radius = advised("radius=", said[:1]) if said and "radius=" in said[0] else 1.5
+    return sq.VoronoiGrid(centres, BOX, radius=radius), potential, rate
 
 
 def sampled_case(seed):
-    """A histogram in 1-D or 2-D, the variance of each of its energies, and the true rate.
+    """A histogram in 1-D or 2-D, and the true rate.
 
     One run in three is hotter than the target, and is reweighted.
     """
@@ -89,7 +96,16 @@ def sampled_case(seed):
     samples = boltzmann_samples(lambda *x: potential(*x) / heat, grid.bounds, count, rng)
     weights = np.exp((1 / heat - 1) * potential(*samples.T))
     surface = sq.Surface.from_samples(grid, samples, weights, rng.choice([1, 1, 3, 5, 10]))
-    sums, squares = (
-        np.bincount(grid.locate(samples), w, grid.n_cells) for w in (weights, weights**2)
+    return surface, rate
+
+
+def judge(errors, warned):
+    """Assert that every error of 15 % warns, and that at most a quarter of those under 2 % do."""
+    errors, warned = np.array(errors), np.array(warned, dtype=bool)
+    sound = errors < 0.02
+    print(
+        f"{len(errors)} cases, {(errors > 0.15).sum()} over 15 %; worst in silence",
+        f"{errors[~warned].max():.1%}; {warned[sound].sum()} of {sound.sum()} under 2 % warn",
     )
-    return surface, squares / np.maximum(sums, 1e-100) ** 2, rate
+    assert (errors > 0.15).sum() > 20 and sound.sum() > 20
+    assert errors[~warned].max() < 0.15 and warned[sound].mean() <= 0.25

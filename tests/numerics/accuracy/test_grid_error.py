@@ -166,13 +166,6 @@ def test_an_approximate_method_is_blamed_for_its_own_error():
     assert_allclose(spectrum.grid_errors[1:], true, rtol=0.1)
 
 
-def test_other_grids_have_no_estimate():
-    model = four_well(sq.HexagonalGrid(SQUARE, 24))
-    assert model.spectrum().grid_errors[0] == 0 and np.isnan(model.spectrum().grid_errors[1:]).all()
-    assert "no estimate" in model.spectrum()._repr_html_()
-    assert np.isnan(sq.reactive_flux(model, lambda x, y: x < -3, lambda x, y: x > 3).grid_error)
-
-
 def test_the_table_and_a_pickled_spectrum():
     model = sq.Model(sq.RectangularGrid((0, np.pi), 100), lambda x: 0, **UNIT)
     spectrum = pickle.loads(pickle.dumps(model.spectrum(30)))

@@ -86,7 +86,9 @@ def test_uncertainty_bounds_a_repeated_eigenvalue_even_if_k_cuts_it(k):
 
 
 def test_errors_that_are_missing_or_make_no_sense():
-    spectrum = sq.Model(sq.RectangularGrid((0, 1), 8), [0] * 7 + [np.inf], **UNIT).spectrum(2)
+    spectrum = sq.Model(
+        sq.RectangularGrid((0, 1), 8), lambda x: np.where(x < 7 / 8, 0, np.inf), **UNIT
+    ).spectrum(2)
     assert_allclose(spectrum.uncertainty([1] * 7 + [np.nan]), spectrum.uncertainty(1))
     with pytest.warns(sq.AccuracyWarning, match=r"NaN in 1 cell.*cell 2.*nan_to_num"):
         assert_allclose(spectrum.uncertainty([1, 1, np.nan, 1, 1, 1, 1]), spectrum.uncertainty(1))

@@ -298,7 +298,7 @@ def test_kinetics_and_faster_modes_report_the_cut_too(seeds):
     with pytest.warns(sq.AccuracyWarning, match="cuts through the pass of the reactive flux"):
         sq.reactive_flux(model, lambda x, y: x < -0.8, lambda x, y: x > 0.8)
     with pytest.warns(sq.AccuracyWarning, match="cuts through the pass of the longer passage"):
-        sq.first_passage_times(model, lambda x, y: x > 0.8)
+        sq.first_passage_times(grown(max_energy=7.2, seeds=seeds), lambda x, y: x > 0.8)
 
     def with_a_ledge(x, y):
         """Two deep wells, and a shallow one high up that is left quickly over a pass at 14 kT."""

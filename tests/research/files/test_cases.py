@@ -132,7 +132,7 @@ def test_maps():
 
 def test_doubtful_modes():
     said = with_warnings(read("rare_corner.dat").model().spectrum)[1]
-    assert "5e-06 of the probability, near x = 18" in said[-1] and "-0.1015" in said[-1]
+    assert "5e-06 of the probability, near x = 18" in said[0] and "-0.1015" in said[0]
     with pytest.warns(sq.AccuracyWarning, match="lacks 46 % of the probability"):
         read("two_equal_pieces.dat").model(largest_component=True)
 
@@ -192,7 +192,9 @@ def test_unvisited_bins_that_are_written_as_zero():
     ratios = np.exp(-np.diff(visited) / (2 * 0.596161))
     rates = 100 * (np.diag(ratios, 1) + np.diag(1 / ratios, -1))
     expected = np.sort(np.linalg.eigvals(rates - np.diag(rates.sum(axis=1))))[-2]
-    assert masked.model().spectrum().eigenvalues[1] == pytest.approx(expected, rel=1e-5)
+    spectrum, said = with_warnings(masked.model().spectrum)
+    assert said[0].startswith("unsampled cells")  # the profile ends 1.7 kT above its minimum
+    assert spectrum.eigenvalues[1] == pytest.approx(expected, rel=1e-5)
 
 
 @pytest.mark.parametrize("profile", ["x**2", "x**4", "(x**2 - 0.25)**2", "np.sin(9 * x)**2"])

@@ -74,7 +74,7 @@ def test_listed_values(name, unit, shape, periodic, cells, expected, warning):
     assert_allclose(spectrum.eigenvalues[1:], expected, rtol=1e-3)
     # In two files the slowest mode lives on a plateau, over 10 kT above the minimum.
     rare = name in ("plumed_2d_82x80_3decimals.dat", "wham_1d_inf.dat")
-    assert bool(said) == rare and (not rare or "barely sampled" in said[-1])
+    assert bool(said) == rare and (not rare or "barely sampled" in said[0])
 
 
 def test_unmarked_angles_in_many_pieces():
