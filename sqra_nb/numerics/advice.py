@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from ..grids import Grid, HexagonalGrid, RectangularGrid
 from ..grids.hexagonal import rows_of
 from ..grids.rectangular import axes_of
+from ..grids.voronoi.voronoi_grid import MAX_CELLS
 from ..inputs.checks import error_size
 from .accuracy import GridError
 
@@ -99,6 +100,10 @@ class Advice:
             return f"bins={math.ceil(factor * rows_of(self.grid)[0])} would do"
         if not isinstance(self.grid, RectangularGrid):
             count = float(f"{factor**self.grid.ndim * self.grid.n_cells:.2g}")
+            if count > MAX_CELLS[self.grid.ndim]:
+                return (
+                    "it would take more points than a VoronoiGrid can have; use a RectangularGrid"
+                )
             return f"{count:,.0f} points would do, if they cover the passes as densely as the wells"
         if self.surface_code:
             factor = math.ceil(factor)  # `Surface.refined` takes only whole numbers

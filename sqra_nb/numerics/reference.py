@@ -42,11 +42,12 @@ from .solvers.separable import ProductModes
 
 # The least number of cells of the reference, for each dimension in which one is affordable. With
 # 64 bins per axis, the rates of smooth landscapes are typically within 1 % of the continuum.
-_MIN_CELLS = {1: 2_000, 2: 64**2, 3: 32**3}
+_MIN_CELLS = {1: 2_000, 2: 64**2, 3: 24**3}
 _MAX_CELLS = 300_000  # a reference of this size takes a few seconds
 # The reference leaves out cells this many kT above the model's highest. They hold no probability
 # to speak of, and their energies could be large enough to overflow.
 _HEADROOM = 20.0
+_CLIFF = 10.0  # a cell this many kT above a neighbour is on a cliff, and is hardly ever visited
 _FIRST_MODES = 10  # a warning needs no more modes than these, and more would take longer
 
 Measure = Callable[[Assembly], RayleighQuotient]  # solves the same problem on another model
@@ -155,8 +156,7 @@ class Reference:
 
         energies = self._evaluate(potential, assembly.energies, points)
         if potential is None or energies is None:
-            energies = np.full(len(points), np.inf)
-            energies[is_included] = interpolate(grid, cells, assembly.energies, points[is_included])
+            energies = self._interpolate(points, owners)
         else:
             # Let the function draw its own walls of +inf, in place of the outlines of the cells.
             at_owners = try_evaluate(potential, grid.centers)
@@ -171,6 +171,20 @@ class Reference:
         found = self._evaluate(diffusion, self._diffusion_at(np.arange(len(cells))), points)
         values = of_owners if found is None else np.where(found > 0, found, of_owners)
         return assemble(fine, u, 1.0, values, "exact", None, True, None)
+
+    def _interpolate(self, points: Array, owners: Array) -> Array:
+        """The energies at points within the model's cells `owners`, from those at the centres."""
+        assembly = self._assembly
+        energies, links = assembly.energies, assembly.chain.coupling
+        lowest_neighbour = np.minimum.reduceat(energies[links.indices], links.indptr[:-1])
+        # Beside a cliff, a smooth curve would swing far below the data and dig a false well. So the
+        # cells on a cliff are left out, and keep their own energy throughout.
+        is_smooth = energies - lowest_neighbour < _CLIFF * assembly.kT
+        cells = assembly.domain.cells[is_smooth]
+        found = interpolate(self._grid, cells, energies[is_smooth], points)
+        # Nor may any point lie more than 1 kT below its own cell and all neighbours of that cell.
+        floor = np.minimum(energies, lowest_neighbour)[owners] - assembly.kT
+        return np.where(is_smooth[owners], np.maximum(found, floor), energies[owners])
 
     def _rectangular_grid(self, n_cells: float) -> RectangularGrid:
         """About `n_cells` squares or cubes that cover the model's cells."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...inputs.checks import Array
+from .ghost_points import local_spacings
 from .voronoi_grid import VoronoiGrid, sites_of
 
 
@@ -14,13 +15,14 @@ def interpolate(grid: VoronoiGrid, cells: Array, values: Array, positions: Array
     """
     from scipy.interpolate import RBFInterpolator
 
-    shifts = sites_of(grid).shifts  # to the periodic images of a point
-    images = (shifts[:, None] + grid.centers[cells]).reshape(-1, grid.ndim)
-    # In the plane, 30 centres are about three rings of neighbours.
-    nearest = 15 * grid.ndim
-    return RBFInterpolator(images, np.tile(values, len(shifts)), nearest, kernel="quintic")(
-        positions
-    )
+    sites = sites_of(grid)
+    images = (sites.shifts[:, None] + grid.centers[cells]).reshape(-1, grid.ndim)
+    # Two centres that almost coincide would turn any noise in their values into a steep slope. So
+    # smooth over distances below a third of the local spacing.
+    smoothing = (local_spacings(sites)[cells] / 3) ** 5
+    values, smoothing = np.tile([values, smoothing], len(sites.shifts))
+    nearest = 15 * grid.ndim  # in the plane, that is about three rings of neighbours
+    return RBFInterpolator(images, values, nearest, smoothing, "quintic")(positions)
 
 
 def is_in_a_cell(grid: VoronoiGrid, positions: Array) -> Array:

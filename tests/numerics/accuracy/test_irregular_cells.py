@@ -164,7 +164,7 @@ def test_fluxes_and_passage_times(as_mask):
     true = 2 / weight / quad(lambda x: np.exp(well(x)), -1, 1)[0]
     flux, said = with_warnings(lambda: sq.reactive_flux(*results(9)))
     assert said and flux.grid_error == pytest.approx(flux.rate - true, rel=0.2)
-    model, _, right = results(20)
+    model, _, right = results(17)
     (said,) = with_warnings(lambda: sq.first_passage_times(model, right))[1]
     model, left, right = results(number_in(r"bins=(\d+)", said))
     assert sq.reactive_flux(model, left, right).rate == pytest.approx(true, rel=0.02)
