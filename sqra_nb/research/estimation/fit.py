@@ -7,8 +7,7 @@ through its fitted values at a few evenly spaced points, the "knots".
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import Any, overload
 
 import numpy as np
@@ -41,6 +40,15 @@ _MAX_KNOTS = 100
 # Cells up to this many kT above the minimum count as populated. The D of a higher cell affects the
 # slow rates only if the cell lies on a path over a barrier.
 _MAX_POPULATED_ENERGY = 4.0
+# The work of a fit grows with the number of cells times that of the knots on all axes. Up to this
+# product it takes seconds even on data that contradict the model, and needs no pilot fit.
+_MAX_WORK_WITHOUT_PILOT = 5000
+# A pilot fit that warns is hopeless if the error of ln D exceeds this value. The full fit's error
+# is smaller by about a third, and a long lag warns from 10 % on.
+_HOPELESS_ERROR = 0.15
+# It is also hopeless if the transitions end this many kT from the predicted energy. That takes
+# energies about four times too large, which no profile of D could make up for.
+_HOPELESS_ENERGY_SHIFT = 1.0
 
 
 def _fitting_grid(model: Model) -> RectangularGrid:
@@ -87,16 +95,28 @@ def _fit_at_lag(
     relevant = energies <= _MAX_POPULATED_ENERGY
     if max(knots) > 1:
         relevant[model.cells] |= assembly_of(model).chain.wells.routes(())
-    basis = Basis(grid, knots, relevant | data.is_visited)
-    optimum = Likelihood(energies, data, lag, basis).maximise()
-    # ln D is a linear combination of the functions in `basis`. Average each function over the cells
-    # where transitions start, so that mean_row @ parameters is the mean of ln D over the
-    # transitions.
-    mean_row = np.average(basis(grid.centers), axis=0, weights=data.visits)
     given_names = assembly_of(model).names or [""] * grid.ndim
     # Names come from file headers, so shorten them to fit into messages and labels.
     names = [name[:24] or f"axis {axis}" for axis, name in enumerate(given_names)]
-    return build_result(FitContext(data, lag, energies, relevant, names, basis, mean_row, optimum))
+    # Data that contradict the model drive D to extremes, where a large fit takes minutes. So such a
+    # fit starts with a pilot: a quick fit of a constant D. If that is hopeless, it is the result.
+    needs_pilot = model.n_cells * sum(knots) > _MAX_WORK_WITHOUT_PILOT
+    optimum = None
+    for is_pilot in (True, False) if needs_pilot else (False,):
+        basis = Basis(grid, [1] * grid.ndim if is_pilot else knots, relevant | data.is_visited)
+        optimum = Likelihood(energies, data, lag, basis, is_pilot).maximise(optimum)
+        # ln D is a linear combination of the functions in `basis`. Average each function over the
+        # cells where transitions start, so that mean_row @ parameters is the mean of ln D over the
+        # transitions.
+        mean_row = np.average(basis(grid.centers), axis=0, weights=data.visits)
+        context = FitContext(data, lag, energies, relevant, names, basis, mean_row, optimum)
+        fit = build_result(context, as_profile=max(knots) > 1)
+        is_undetermined = optimum.covariances.max() > _HOPELESS_ERROR**2
+        if fit.doubts and (
+            is_undetermined or abs(optimum.energy_shift[0]) > _HOPELESS_ENERGY_SHIFT
+        ):
+            break
+    return fit
 
 
 @overload
@@ -147,9 +167,11 @@ def estimate_diffusion(
     model : Model
         Gives the cells, the energies and kT; its own D is ignored. The grid must be rectangular,
         with at most four axes.
-    trajectories : Trajectory, array_like of shape (frames, ndim), or a list of these, optional
-        Positions saved at equal intervals ("frames"), in the grid's unit of length. They must come
-        from simulations with no added bias potential. Give either these or `counts`.
+    trajectories : Trajectory, DataFrame, array_like of shape (frames, ndim), or list, optional
+        Positions saved at equal intervals ("frames"), in the grid's unit of length; a list holds
+        several runs. Columns that are named like the axes of the model's surface are picked by
+        name. Any bias or restraint of the simulation must be part of the model's energies. Give
+        either these or `counts`.
     lag : float or sequence of float
         The time from the start of a transition to its end: a multiple of `dt`, in the same unit.
         A sequence gives one fit for each lag.
@@ -176,7 +198,9 @@ def estimate_diffusion(
     -----
     AccuracyWarning
         If the data do not determine D, for example because the lag is too long or the transitions
-        are too few, or if the data do not match the model's cells or energies.
+        are too few, or if the data do not match the model's cells or energies, as for angles in
+        degrees on a grid in radians, or for restrained runs. If the data are far from the model, a
+        large fit stops early, with a rough D that is the same everywhere.
 
     References
     ----------
@@ -210,18 +234,18 @@ def estimate_diffusion(
     energies = model.on_grid((model.energies - model.energies.min()) / model.kT)
     included = ~np.isnan(energies)
     energies[~included] = np.inf
-    transitions_at: Callable[[float], Transitions]
     if counts is None:
-        runs = Runs(grid, included, assembly_of(model).names, trajectories, dt)
-        transitions_at = runs.transitions
+        runs = Runs(model, grid, included, trajectories, dt)
         for each in lags:  # Check every lag now, so that a bad one fails before any slow fit.
             runs.lag_in_frames(each)
-    else:
-        transitions_at = partial(from_counts, grid, included, counts, dt=dt)
-    fits = [
-        _fit_at_lag(model, energies, n_knots, transitions_at(each), each)
-        for each in progress(lags, "lags")
-    ]
+    fits = []
+    for each in progress(lags, "lags"):
+        data = (
+            runs.transitions(each)
+            if counts is None
+            else from_counts(grid, included, counts, each, dt)
+        )
+        fits.append(_fit_at_lag(model, energies, n_knots, data, each))
     if not np.ndim(lag):
         for doubt in fits[0].doubts:
             warn_accuracy(doubt)

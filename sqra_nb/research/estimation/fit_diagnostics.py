@@ -11,6 +11,7 @@ Terms used here:
     information   how well the data fix ln D (the Fisher information): 1 / (standard error)²
     profile       a D that varies with position: a smooth curve through a few points, its "knots"
     subcell       one of the parts into which the fit splits a cell that is wide relative to a step
+    restraint     a force that held a run in place, as in an umbrella window
     leap          a move between two consecutive frames that is far too large for diffusion
     clustering    how much the transitions start at one place within their bins, from 0 to 1
 """
@@ -24,9 +25,10 @@ from scipy import ndimage
 
 from ...inputs.checks import Array, percent
 from ...inputs.fields import describe_place
+from ..samples import check_periodicity
 from .likelihood import Optimum
 from .profile import Basis, standard_error
-from .transitions import Transitions
+from .transitions import TrajectoryStatistics, Transitions
 
 # The fraction of transitions that may lie outside the model. Losing this many changes D by 5 % if
 # they lie at the rim of the model's region, and by 10 % if they are scattered over it.
@@ -63,6 +65,9 @@ _MAX_FRACTION_IN_FRAGMENTS = 0.25
 # The fraction of transitions that may span a leap. It is small because one leap affects the fit as
 # much as tens of ordinary steps.
 _MAX_FRACTION_ACROSS_LEAPS = 0.005
+# The fraction of frames that may lie in restrained runs. A restraint can hide all of a run's
+# diffusion, so D may then be too low by this fraction.
+_MAX_FRACTION_RESTRAINED = 0.1
 
 # Clustering up to this value is accepted. On a slope of 2 kT per bin, the equilibrium density
 # itself crowds this much to one side of each bin, and the fit accounts for that.
@@ -98,24 +103,6 @@ class FitContext:
     optimum: Optimum
 
 
-def _check_periodicity(fit: FitContext) -> Iterator[str]:
-    """Detect an axis that is periodic in the data, but not in the grid.
-
-    Under diffusion, a jump across the whole box is no more common than one across half of it. But
-    an angle that wraps around from one end to the other seems to jump across the whole box.
-    """
-    grid = fit.data.grid
-    for axis in np.flatnonzero(np.logical_not(grid.periodic)):
-        jump_fractions = np.abs(fit.data.jumps[axis]) / grid.shape[axis]
-        # Count the jumps over 40 to 80 % of the axis, and those over more than 80 % of it.
-        half, whole = np.histogram(jump_fractions, (0.4, 0.8, 1), weights=fit.data.weights)[0]
-        if whole > half + 2:  # The margin of 2 tolerates a stray jump or two.
-            yield (
-                f"transitions leap from one end of {fit.names[axis]} to the other, as an angle "
-                "does; if it is one, build the grid or read the surface with periodic=True"
-            )
-
-
 def _check_lost_transitions(fit: FitContext) -> Iterator[str]:
     """Report if many transitions were dropped because they start or end outside the model."""
     if fit.data.fraction_lost > _MAX_FRACTION_LOST:
@@ -126,11 +113,8 @@ def _check_lost_transitions(fit: FitContext) -> Iterator[str]:
         )
 
 
-def _check_frame_timing(fit: FitContext) -> Iterator[str]:
-    """Report signs that consecutive frames are not evenly spaced frames of one run."""
-    statistics = fit.data.trajectory_statistics
-    if statistics is None:
-        return
+def _check_runs(fit: FitContext, statistics: TrajectoryStatistics) -> Iterator[str]:
+    """Report signs that consecutive frames are not evenly spaced frames of one unbiased run."""
     if statistics.fraction_in_fragments > _MAX_FRACTION_IN_FRAGMENTS:
         yield (
             f"the file's clock is unsteady, and leaves "
@@ -144,6 +128,18 @@ def _check_frame_timing(fit: FitContext) -> Iterator[str]:
             "frame to the next that no diffusion makes; if runs were joined, give them as a list, "
             "and if these are hops between wells, save frames more often"
         )
+    else:
+        for axis, fraction in enumerate(statistics.fraction_restrained):
+            # A well that is narrower than a bin also confines a run without showing in the model.
+            if fraction > _MAX_FRACTION_RESTRAINED and not _bins_are_too_wide(fit, axis):
+                yield (
+                    f"the runs look restrained along {fit.names[axis]}, as umbrella windows are: "
+                    f"{percent(fraction)} of the frames are in runs that keep to a narrower range "
+                    "than the model's energies explain, which makes D too low. Fit each window on "
+                    "a model whose energies include its restraint; if there was none, check the "
+                    "units of the energies and the positions"
+                )
+                return
 
 
 def _bins_are_too_wide(fit: FitContext, axis: int) -> bool:
@@ -164,7 +160,7 @@ def _starts_are_clustered(data: Transitions, axis: int) -> bool:
     """Whether transitions start at one place within their bins, with steps too short to blur it."""
     clustering = data.trajectory_statistics.clustering[axis] if data.trajectory_statistics else 0
     limit = max(_CLUSTERING_FROM_SLOPES, _MAX_CLUSTERING_PER_SQUARED_STEP * data.steps[axis] ** 2)
-    return bool(clustering > limit)
+    return clustering > limit
 
 
 def _check_axis(fit: FitContext, axis: int) -> Iterator[str]:
@@ -241,7 +237,7 @@ def _check_profile_coverage(fit: FitContext) -> Iterator[str]:
     visited = fit.data.is_visited.reshape(grid.shape)
     has_data_nearby = ndimage.maximum_filter(visited, 2 * np.array(reach) + 1, mode=modes).ravel()
     centers = grid.centers[fit.relevant]
-    errors = np.max([standard_error(basis(centers), c) for c in fit.optimum.covariances], axis=0)
+    errors = standard_error(basis(centers), fit.optimum.covariances).max(axis=0)
     unknown = ~has_data_nearby[fit.relevant] | (errors > _MAX_RELATIVE_ERROR)
     if unknown.any():
         worst = centers[np.where(unknown, errors, 0).argmax()]
@@ -287,11 +283,15 @@ def diagnose(fit: FitContext) -> tuple[str, ...]:
 
     A fault in the input is reported alone, since any other problem may merely follow from it.
     """
-    input_faults = (*_check_periodicity(fit), *_check_lost_transitions(fit))
-    if not input_faults:
-        input_faults = (*_check_frame_timing(fit),)
+    data = fit.data
+    input_faults = [
+        *check_periodicity(data.grid, data.jumps, data.weights),
+        *_check_lost_transitions(fit),
+    ]
+    if statistics := data.trajectory_statistics:
+        input_faults = statistics.unit_faults or input_faults or [*_check_runs(fit, statistics)]
     if input_faults:
-        return input_faults
+        return tuple(input_faults)
     messages = [message for axis in range(len(fit.names)) for message in _check_axis(fit, axis)]
     # If the fit did not converge and a message already gives a likely reason, add no second one.
     if fit.optimum.converged or not messages:

@@ -25,6 +25,7 @@ Terms used here:
     prior        a broad Gaussian distribution assumed for the parameters before seeing the data.
                  Its precision is the inverse of its covariance matrix.
     posterior    the likelihood times the prior; this is what the fit maximises
+    pilot fit    a quick fit with the fewest pools, to see whether the data suit the model at all
     score        the derivative of a log-probability with respect to a parameter
 """
 
@@ -61,6 +62,7 @@ _MAX_LOG_GROWTH = math.log(100)
 # smaller.
 _TOLERANCE = 0.3
 _MAX_ITERATIONS = 40  # A fit that needs more iterations is reported as not converged.
+_PILOT_ITERATIONS = 8  # A pilot fit stops after twice the iterations that sound data need.
 # To estimate the errors, the time series is cut into consecutive blocks, and the scatter between
 # them is measured. Each block spans at least _LAGS_PER_BLOCK lags, so that the blocks are nearly
 # independent. With fewer than _MIN_BLOCKS blocks, the transitions are taken to be independent
@@ -70,9 +72,9 @@ _MIN_BLOCKS = 20
 _MAX_BLOCKS = 200
 
 
-def _patches_and_pools(grid: RectangularGrid, steps: Array) -> tuple[Array, Array]:
+def _patches_and_pools(grid: RectangularGrid, steps: Array, pools: int) -> tuple[Array, Array]:
     """For each cell of the grid, return the index of its patch and the index of its pool."""
-    per_axis = max(round(_POOLS ** (1 / grid.ndim)), _MIN_POOLS_PER_AXIS)
+    per_axis = max(round(pools ** (1 / grid.ndim)), _MIN_POOLS_PER_AXIS)
     # Along each axis, consecutive patches belong to the pools 0, 1, …, per_axis − 1, 0, 1, …
     widths = np.ceil(_POOL_SPACING * steps / per_axis).astype(int)[:, None]  # patch widths, in bins
     patches = np.indices(grid.shape).reshape(grid.ndim, -1) // widths
@@ -103,15 +105,18 @@ class Optimum:
 class Likelihood:
     """The likelihood of the observed table of transitions, as a function of the parameters of D."""
 
-    def __init__(self, energies: Array, data: Transitions, lag: float, basis: Basis) -> None:
+    def __init__(
+        self, energies: Array, data: Transitions, lag: float, basis: Basis, is_pilot: bool
+    ) -> None:
         """Tabulate the data. `energies` are in kT for each grid cell, and +inf if excluded."""
         grid = data.grid
         self._data = data
+        self._max_iterations = _PILOT_ITERATIONS if is_pilot else _MAX_ITERATIONS
         in_reach = energies <= energies[data.is_visited].max() + _OUT_OF_REACH
         self._subgrid = fine = Subgrid(data, np.where(in_reach, energies, np.inf), lag)
         self._basis_values = basis(fine.centers)
 
-        patch, pool = _patches_and_pools(grid, data.steps)
+        patch, pool = _patches_and_pools(grid, data.steps, 1 if is_pilot else _POOLS)
         # The table has rows only for reachable patches, and columns only for pools with data.
         patches = np.unique(patch[fine.parent_cells])
         pools = np.unique(pool[data.starts])
@@ -156,13 +161,13 @@ class Likelihood:
         log_diffusion = parameters.reshape(self._guess.shape) @ self._basis_values.T
         diffusion = np.exp(np.minimum(log_diffusion, self._guess[:, :1] + _MAX_LOG_GROWTH))
         table = self._subgrid.propagate(diffusion, self._start, self._readout)
-        return np.asarray(table.ravel().clip(0) + self._floor)
+        return table.ravel().clip(0) + self._floor
 
     def _log_posterior(self, parameters: Array, expected: Array) -> float:
         """The log-likelihood plus the log of the Gaussian prior, up to a constant."""
         offset = parameters - self._guess.ravel()
         log_likelihood = self._observed @ np.log(expected)
-        return float(log_likelihood - offset @ self._prior_precision @ offset / 2)
+        return log_likelihood - offset @ self._prior_precision @ offset / 2
 
     def _scores(self, parameters: Array, expected: Array) -> Array:
         """The derivative ∂ ln(expected) / ∂ parameter, by forward differences.
@@ -192,26 +197,31 @@ class Likelihood:
                 return trial, table
         return None
 
-    def maximise(self) -> Optimum:
+    def maximise(self, pilot: Optimum | None) -> Optimum:
         """Find the parameters with the highest posterior probability, and their covariance.
 
         The method is Fisher scoring. Like Newton's method, it repeatedly jumps to the top of a
         quadratic approximation. But it replaces the matrix of second derivatives of the
         log-likelihood by its mean over the data that the model predicts. Minus that mean is the
         Fisher information, Σ expected · score · scoreᵀ, which needs only first derivatives.
+
+        The search starts from the constant D of the `pilot` fit, if there was one.
         """
-        parameters = self._guess.ravel()
+        parameters = self._guess.flatten()
+        ndim, size = self._guess.shape
+        if pilot:
+            parameters[::size] = pilot.parameters.flat
         converged = False
         expected = self._expected(parameters)
         # `iter` hides the length, so the progress bar counts iterations without showing a total.
-        for _ in progress(iter(range(_MAX_ITERATIONS)), "fitting D"):
+        for _ in progress(iter(range(self._max_iterations)), "fitting D"):
             scores = self._scores(parameters, expected)
             offset = parameters - self._guess.ravel()
             gradient = scores @ self._observed - self._prior_precision @ offset
             inverse_information = linalg.inv((scores * expected) @ scores.T + self._prior_precision)
             update = inverse_information @ gradient
             squared_length = update @ gradient  # the update's length² in standard errors
-            converged = bool(squared_length < _TOLERANCE**2)
+            converged = squared_length < _TOLERANCE**2
             if converged:
                 parameters = parameters + update
                 break
@@ -219,7 +229,7 @@ class Likelihood:
             if improved is None:
                 # No further progress is possible. Accept the result if the remaining update is
                 # within the statistical noise: below one standard error per parameter.
-                converged = bool(squared_length < len(update))
+                converged = squared_length < len(update)
                 break
             parameters, expected = improved
         # The inverse information alone is the covariance only if the model is exact and the
@@ -228,7 +238,6 @@ class Likelihood:
         gradient_covariance = self._score_covariance(scores, expected) + self._prior_precision
         covariance = inverse_information @ gradient_covariance @ inverse_information
         # Keep only the diagonal blocks, each of which covers the parameters of one axis.
-        ndim, size = self._guess.shape
         axes = np.arange(ndim)
         covariances, ideal_covariances = [
             matrix.reshape(ndim, size, ndim, size)[axes, :, axes]
@@ -259,7 +268,7 @@ class Likelihood:
         n_lags = n_transitions // statistics.frames_per_lag if statistics else 0
         n_blocks = min(n_lags // _LAGS_PER_BLOCK, _MAX_BLOCKS)
         if n_blocks < _MIN_BLOCKS:
-            return np.asarray((scores * self._observed) @ scores.T)
+            return (scores * self._observed) @ scores.T
         blocks = np.arange(n_transitions) * n_blocks // n_transitions
         # Each row of this matrix is the flat table of one block's transitions.
         tables = sparse.csr_array(
@@ -277,4 +286,4 @@ class Likelihood:
         observed_mean = self._observed @ energies / total
         expected_mean = (expected - self._floor) @ energies / total
         variance = self._observed @ (energies - observed_mean) ** 2 / total
-        return float(observed_mean - expected_mean), math.sqrt(variance / total)
+        return observed_mean - expected_mean, math.sqrt(variance / total)

@@ -58,9 +58,9 @@ class _Curve:
         if self._periodic:
             # Trigonometric interpolation: sum the discrete Fourier series of the knot values.
             waves = np.exp(2j * np.pi * np.outer(fraction, np.fft.fftfreq(knots, 1 / knots)))
-            return np.asarray((waves @ np.fft.fft(self._knot_values, axis=0)).real / knots)
+            return (waves @ np.fft.fft(self._knot_values, axis=0)).real / knots
         spline = CubicSpline(np.linspace(0, 1, knots), self._knot_values, bc_type="natural")
-        return np.asarray(spline(fraction.clip(0, 1)))
+        return spline(fraction.clip(0, 1))
 
 
 class Basis:
@@ -111,7 +111,7 @@ class Profile:
         values = np.exp(rows @ self.parameters)
         if self.covariance is not None:
             values *= standard_error(rows, self.covariance)
-        return np.asarray(values.reshape(mesh[0].shape))
+        return values.reshape(mesh[0].shape)
 
     def __repr__(self) -> str:
         return f"<{'D' if self.covariance is None else 'error of D'} as a function of position>"
@@ -121,6 +121,6 @@ def standard_error(rows: Array, covariance: Array) -> Array:
     """The standard error of ln D = `rows @ parameters`, which is the relative error of D.
 
     Each of the `rows` holds the values of the basis functions at one position, and `covariance` is
-    the covariance matrix of the parameters.
+    the covariance matrix of the parameters. A stack of matrices gives one result for each.
     """
-    return np.asarray(np.sqrt(((rows @ covariance) * rows).sum(axis=-1)))
+    return np.sqrt(((rows @ covariance) * rows).sum(axis=-1))

@@ -103,9 +103,9 @@ class DiffusionFit:
         from ...figures.diffusion_fits import plot_profiles
 
         summary = self._summary
-        if whole_number(axis, "axis", 0) >= len(summary.names):
+        axis = whole_number(axis, "axis", 0)
+        if axis >= len(summary.names):
             raise ValueError(f"the model is {len(summary.names)}-D; count axis from 0")
-        axis = int(axis)
         lower, upper = summary.bounds[axis]
         # The coordinates of points on a line along `axis`, through the most visited cell.
         line = np.tile(summary.most_visited[:, None], _PLOT_POINTS)
@@ -126,12 +126,15 @@ class DiffusionFit:
         return f"DiffusionFit({kind}{values}; lag={self.lag:g})"
 
 
-def build_result(context: FitContext) -> DiffusionFit:
-    """Turn a finished fit into a `DiffusionFit`, which keeps no reference to the transitions."""
+def build_result(context: FitContext, as_profile: bool) -> DiffusionFit:
+    """Turn a finished fit into a `DiffusionFit`, which keeps no reference to the transitions.
+
+    With `as_profile`, D and its error are functions of position, and otherwise numbers.
+    """
     optimum = context.optimum
     grid = context.data.grid
     mean_diffusion = np.exp(optimum.parameters @ context.mean_row)
-    relative_errors = np.array([standard_error(context.mean_row, c) for c in optimum.covariances])
+    relative_errors = standard_error(context.mean_row, optimum.covariances)
     summary = _Summary(
         context.names,
         mean_diffusion,
@@ -139,9 +142,9 @@ def build_result(context: FitContext) -> DiffusionFit:
         grid.bounds,
         grid.centers[context.data.visits.argmax()],
     )
-    if context.basis.curves:  # D varies with position
-        pairs = list(zip(optimum.parameters, optimum.covariances, strict=True))
-        diffusion = tuple(Profile(context.basis, parameters) for parameters, _ in pairs)
+    if as_profile:
+        pairs = zip(optimum.parameters, optimum.covariances, strict=True)
+        diffusion = tuple(Profile(context.basis, parameters) for parameters in optimum.parameters)
         errors = tuple(Profile(context.basis, *pair) for pair in pairs)
     else:
         diffusion = tuple(mean_diffusion.tolist())

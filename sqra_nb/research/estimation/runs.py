@@ -15,81 +15,32 @@ import numpy as np
 
 from ...grids import RectangularGrid
 from ...grids.base import box_lengths, wrap_into_box
-from ...inputs.checks import Array, as_floats
+from ...inputs.checks import Array
+from ...model import Model, assembly_of
 from ..files import Trajectory
+from ..samples import OUTSIDE, as_runs, cells_of, check_degrees, coordinates_of
 from .transitions import (
     TrajectoryStatistics,
     Transitions,
+    arc_of,
     effective_weight,
     frames_per_lag,
     transitions_within_model,
 )
 
-_EXCLUDED = -1  # the cell index of a frame that lies outside the model's cells
 # A move is a leap if it exceeds the 90th percentile of the moves by this factor. For Gaussian
 # moves, that is ten standard deviations.
 _LEAP_FACTOR = 6
 # A run of at most this many frames is a fragment. A file that splits into such short runs has
 # irregular times.
 _MAX_FRAGMENT_FRAMES = 2
-
-
-def _as_list(trajectories: Any, ndim: int) -> list[Any]:
-    """Return a list of trajectories, whether the user gave one or several.
-
-    A list whose first entry has the shape of one frame is taken for a single trajectory.
-    """
-    if isinstance(trajectories, np.ndarray):
-        return list(trajectories) if trajectories.ndim == 3 else [trajectories]
-    if not isinstance(trajectories, list | tuple) or not trajectories:
-        return [trajectories]
-    first = trajectories[0]
-    if isinstance(first, Trajectory):
-        return list(trajectories)
-    is_frame = as_floats(first, "each trajectory").shape in ((), (ndim,))
-    return [trajectories] if is_frame else list(trajectories)
-
-
-def _positions_by_axis(names: tuple[str, ...], given: Any) -> Array:
-    """Return the positions of one trajectory as an array.
-
-    If the grid's axes have distinct `names` and the trajectory has columns of those names, these
-    columns are selected, in the order of the axes. Otherwise the columns are used as they are.
-    """
-    if not isinstance(given, Trajectory):
-        return as_floats(given, "each trajectory, if not from read_trajectory,")
-    axes_are_named = names and all(names) and len(set(names)) == len(names)
-    if axes_are_named and {*names} <= {*given.names}:
-        return given.positions[:, [given.names.index(name) for name in names]]
-    return given.positions
-
-
-def _checked_positions(grid: RectangularGrid, positions: Array) -> Array:
-    """Return the positions with shape (frames, ndim); refuse other shapes, NaN and infinity."""
-    if positions.ndim == 1 and grid.ndim == 1:
-        positions = positions[:, None]
-    if positions.ndim != 2 or positions.shape[1] != grid.ndim:
-        raise ValueError(
-            f"a trajectory has the shape {positions.shape}, but the model is {grid.ndim}-D; give "
-            f"an array of shape (frames, {grid.ndim}) or a list of such, or pick the coordinates "
-            "with read_trajectory(path, columns=...)"
-        )
-    bad = ~np.isfinite(positions).all(axis=1)
-    if bad.any():
-        raise ValueError(
-            f"frame {bad.argmax()} of a trajectory is NaN or infinite; split the trajectory "
-            "there, and give the parts as a list"
-        )
-    return positions
-
-
-def _cells_of(grid: RectangularGrid, included: Array, positions: Array) -> Array:
-    """The grid index of each frame's cell, or _EXCLUDED outside the box or the mask `included`."""
-    lower, upper = grid.bounds.T
-    in_box = (((lower <= positions) & (positions <= upper)) | grid.periodic).all(axis=1)
-    cells = np.full(len(positions), _EXCLUDED)
-    cells[in_box] = grid.locate(positions[in_box])
-    return np.where(in_box & included[cells], cells, _EXCLUDED)
+# The test for a restraint looks at up to this many evenly spaced moves of a run. Moves over such
+# long times show how far the run diffuses, and not how it vibrates from one frame to the next.
+_MOVES_PER_RUN = 500
+# A run counts as restrained if the model fails to explain over this fraction of what confines it,
+# which leaves room for the errors of a histogram's energies.
+_MAX_UNEXPLAINED = 0.25
+_RESTRAINT_SIGNIFICANCE = 4  # standard errors beyond that, since thousands of runs may be tested
 
 
 @dataclass
@@ -97,7 +48,7 @@ class _Run:
     """An unbroken series of evenly spaced frames."""
 
     positions: Array  # shape (frames, ndim)
-    cells: Array  # the grid index of each frame's cell, or _EXCLUDED
+    cells: Array  # the grid index of each frame's cell, or OUTSIDE if the model lacks it
     dt: float  # the time between frames
     is_fragment: bool  # whether the run comes from a file and has only one or two frames
 
@@ -105,22 +56,23 @@ class _Run:
 class Runs:
     """All runs with the cell of every frame, from which transitions at any lag can be formed.
 
-    `included` is the mask of the grid's cells that belong to the model, and `names` are the names
-    of the axes. If `dt` is given, it overrides the time between frames that a file states.
+    `included` is the mask of the cells of the model's `grid` that belong to it. If `dt` is given,
+    it overrides the time between frames that a file states.
     """
 
     def __init__(
         self,
+        model: Model,
         grid: RectangularGrid,
         included: Array,
-        names: tuple[str, ...],
         trajectories: Any,
         dt: float | None,
     ) -> None:
         self._grid = grid
+        self._model = model
         self._runs: list[_Run] = []
-        for given in _as_list(trajectories, grid.ndim):
-            positions = _checked_positions(grid, _positions_by_axis(names, given))
+        for given in as_runs(trajectories, grid.ndim):
+            positions, _ = coordinates_of(given, grid.ndim, assembly_of(model).names)
             from_file = isinstance(given, Trajectory)
             interval = dt or (given.dt if from_file else None)
             if interval is None:
@@ -131,18 +83,19 @@ class Runs:
                     f"{reason}, so the time between frames is unknown; give it as dt, which is the "
                     "time step times the steps from one frame to the next"
                 )
-            # A file may hold several runs. Find the frames at which a new one begins.
-            breaks = np.cumsum([len(run) for run in given.runs])[:-1] if from_file else np.arange(0)
-            cells = _cells_of(grid, included, positions)
-            pieces = zip(np.split(positions, breaks), np.split(cells, breaks), strict=True)
-            for run_positions, run_cells in pieces:
-                is_fragment = from_file and len(run_cells) <= _MAX_FRAGMENT_FRAMES
-                self._runs.append(_Run(run_positions, run_cells, interval, is_fragment))
+            cells = cells_of(grid, positions)
+            cells[~included[cells]] = OUTSIDE
+            start = 0
+            for part in given.runs if from_file else [positions]:  # A file may hold several runs.
+                frames = slice(start, start + len(part))
+                start = frames.stop
+                is_fragment = from_file and len(part) <= _MAX_FRAGMENT_FRAMES
+                self._runs.append(_Run(positions[frames], cells[frames], interval, is_fragment))
 
     def lag_in_frames(self, lag: float) -> list[int]:
         """The number of frames that the lag spans in each run; raises if it exceeds every run."""
         shifts = [frames_per_lag(lag, run.dt) for run in self._runs]
-        if not any(len(run.cells) > n for run, n in zip(self._runs, shifts, strict=True)):
+        if all(len(run.cells) <= n for run, n in zip(self._runs, shifts, strict=True)):
             longest = max(max(len(run.cells) - 1, 0) * run.dt for run in self._runs)
             raise ValueError(
                 f"the lag {lag:g} is longer than every run, the longest of which lasts "
@@ -158,7 +111,38 @@ class Runs:
         # On a periodic axis, measure each move the shorter way round (minimum image convention).
         moves = np.abs(moves - self._grid.periodic * lengths * np.round(moves / lengths))
         usual = np.quantile(moves, 0.9, axis=0)
-        return float(((moves > _LEAP_FACTOR * usual) & (usual > 0)).any(axis=1).mean())
+        return ((moves > _LEAP_FACTOR * usual) & (usual > 0)).any(axis=1).mean()
+
+    def _frames_restrained(self, axis: int) -> int:
+        """The number of frames in runs that a force outside the model confines along an axis.
+
+        A run that has crossed its range many times is at equilibrium there. Its squared distance
+        from its own centre then does not grow: the forces pull it in as fast as diffusion spreads
+        it (the virial theorem). So the growth that the model predicts, as a fraction of the growth
+        from diffusion alone, is 0 if the model holds all forces, and 1 if it holds none of them.
+        """
+        grid, model = self._grid, self._model
+        # Positions become points z on the unit circle, so that a periodic axis has no seam. Their
+        # mean velocity under the model is v = Qz. The squared distance from a centre c grows at the
+        # rate −2 Re(c̄v), and c = z gives the growth from diffusion alone.
+        turn = 1j * arc_of(grid, axis) / box_lengths(grid)[axis]
+        points = np.exp(turn * model.centers[:, axis])
+        velocities = model.rate_matrix @ points
+        n_frames = 0
+        for run in self._runs:
+            path = np.exp(turn * run.positions[:, axis])
+            moves = np.diff(path[:: len(path) // _MOVES_PER_RUN + 1])
+            if not moves.any():
+                continue
+            # For a run of duration T, the fraction has the standard error √(2·variance/(DT)), and
+            # the squares of the moves add up to 2DT.
+            error = 2 * path.std() / np.linalg.norm(moves)
+            limit = _MAX_UNEXPLAINED + _RESTRAINT_SIGNIFICANCE * error
+            visited = np.searchsorted(model.cells, run.cells[run.cells != OUTSIDE])
+            # This is the predicted growth, less `limit` times the growth from diffusion alone.
+            if np.vdot(limit * points[visited] - path.mean(), velocities[visited]).real > 0:
+                n_frames += len(path)
+        return n_frames
 
     def _clustering(self, starts: Array) -> Array:
         """For each axis, measure how much the starting points cluster within their bins.
@@ -180,22 +164,28 @@ class Runs:
         shifts = self.lag_in_frames(lag)
         per_run = []
         for run, shift in zip(self._runs, shifts, strict=True):
-            count = len(run.cells[shift:])
+            run_ends = run.cells[shift:]
+            count = len(run_ends)
             # The weight says how many independent observations a transition counts as. However much
             # the transitions of a run overlap in time, together they count as at least one.
             weight = max(effective_weight(shift), 1 / max(count, 1))
-            run_starts, run_ends = run.cells[:count], run.cells[shift:]
-            per_run.append((run.positions[:count], run_starts, run_ends, np.full(count, weight)))
+            per_run.append(
+                (run.positions[:count], run.cells[:count], run_ends, np.full(count, weight))
+            )
         positions, starts, ends, weights = map(np.concatenate, zip(*per_run, strict=True))
-        inside = (starts != _EXCLUDED) & (ends != _EXCLUDED)
+        inside = (starts != OUTSIDE) & (ends != OUTSIDE)
         data = transitions_within_model(self._grid, starts, ends, weights, inside)
         frames = [len(run.cells) for run in self._runs]
         is_fragment = [run.is_fragment for run in self._runs]
         statistics = TrajectoryStatistics(
             frames_per_lag=max(shifts),
-            fraction_in_fragments=float(np.average(is_fragment, weights=frames)),
+            fraction_in_fragments=np.average(is_fragment, weights=frames),
             # If the lag spans n frames, each leap is part of n overlapping transitions.
             fraction_across_leaps=min(self._leap_fraction * max(shifts), 1),
             clustering=self._clustering(positions[inside]),
+            fraction_restrained=[
+                self._frames_restrained(axis) / sum(frames) for axis in range(self._grid.ndim)
+            ],
+            unit_faults=[*check_degrees(self._grid, positions)],
         )
         return replace(data, trajectory_statistics=statistics)

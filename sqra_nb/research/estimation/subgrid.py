@@ -60,9 +60,10 @@ def _parts_per_bin(data: Transitions, energies: Array) -> list[int]:
     """Choose the number of parts into which the bins of each axis are split."""
     steps = data.steps
     n_cells = np.isfinite(energies).sum()
-    parts = np.minimum(np.ceil(_PARTS_PER_STEP_IF_SMALL / steps), _MAX_PARTS_PER_BIN).astype(int)
-    if n_cells * parts.prod(dtype=float) > _MAX_SUBCELLS_IF_SMALL:
-        parts = np.minimum(np.ceil(_PARTS_PER_STEP / steps), _MAX_PARTS_PER_BIN).astype(int)
+    for parts_per_step in (_PARTS_PER_STEP_IF_SMALL, _PARTS_PER_STEP):
+        parts = np.minimum(np.ceil(parts_per_step / steps), _MAX_PARTS_PER_BIN).astype(int)
+        if n_cells * parts.prod(dtype=float) <= _MAX_SUBCELLS_IF_SMALL:
+            break
     # The bias from slopes is cosh(Δu/2) − 1, which falls with the square of the number of parts.
     slope_bias = np.array(
         [data.mean_sqra_factor(energies, axis, data.visits) - 1 for axis in range(len(steps))]
@@ -72,7 +73,7 @@ def _parts_per_bin(data: Transitions, energies: Array) -> list[int]:
     # While there are too many subcells, coarsen the axis that has the most of them per step.
     while parts.max() > 1 and n_cells * parts.prod(dtype=float) > _MAX_SUBCELLS:
         parts[np.where(parts > 1, parts * steps, 0).argmax()] -= 1
-    return list(parts.tolist())
+    return parts.tolist()
 
 
 def _chebyshev_series(
@@ -92,7 +93,7 @@ def _chebyshev_series(
         current[start.coords] += coefficient * start.data
     result = doubled @ current / 2 - previous
     result[start.coords] += coefficients[0] * start.data
-    return np.asarray(result)
+    return result
 
 
 class Subgrid:

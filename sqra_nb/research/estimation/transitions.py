@@ -29,6 +29,15 @@ _MAX_EXPONENT = 10  # Larger arguments of exp are clipped to this, to prevent ov
 _LAG_RTOL = 1e-3  # A lag may differ from a whole number of frames by this relative amount.
 
 
+def arc_of(grid: RectangularGrid, axis: int) -> float:
+    """The angle that an axis covers when its positions are mapped to points on the unit circle.
+
+    A periodic axis covers the whole circle, so that its two ends count as close together. Any other
+    axis covers only a quarter of it, which is nearly a straight line.
+    """
+    return (2 if grid.periodic[axis] else 0.5) * np.pi
+
+
 @dataclass(frozen=True, eq=False)
 class TrajectoryStatistics:
     """Facts about the data that trajectories provide, but a count matrix does not."""
@@ -43,6 +52,9 @@ class TrajectoryStatistics:
     # For each axis, from 0 if the starting points are spread evenly within their bins, to 1 if all
     # lie at the same place within their bins.
     clustering: Array
+    # For each axis, the fraction of frames in runs that a force outside the model confines.
+    fraction_restrained: list[float]
+    unit_faults: list[str]  # a message for each axis whose positions look like degrees
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,20 +98,15 @@ class Transitions:
                 f"no transition changes its bin along axis {mean_squares.argmin()}, so nothing "
                 "tells D; use more bins or a longer lag, and check the unit of the positions"
             )
-        return np.asarray(mean_squares / np.sqrt(mean_squares + 2 / np.pi))
+        return mean_squares / np.sqrt(mean_squares + 2 / np.pi)
 
     def correlation(self, axis: int) -> float:
-        """The correlation coefficient between the start and the end positions along an axis.
-
-        Each bin is mapped to a point on the unit circle, so that the two ends of a periodic axis
-        count as close together. A periodic axis covers the whole circle. Any other axis covers only
-        a quarter of it, which is nearly a straight line.
-        """
-        angle_per_bin = (2 if self.grid.periodic[axis] else 0.5) * np.pi / self.grid.shape[axis]
+        """The correlation coefficient between the start and the end positions along an axis."""
+        angle_per_bin = arc_of(self.grid, axis) / self.grid.shape[axis]
         on_circle = np.exp(1j * angle_per_bin * self.bins[:, axis])
         covariance = np.cov(on_circle, aweights=self.weights, bias=True).real
         variance = covariance.trace() / 2  # the mean of the variances of the starts and the ends
-        return float(covariance[0, 1] / (variance or 1))
+        return covariance[0, 1] / (variance or 1)
 
     def mean_sqra_factor(self, energies: Array, axis: int, visits: Array) -> float:
         """The mean of exp(−(u_j − u_i)/2) from cells i to their neighbours j along an axis.
@@ -117,7 +124,7 @@ class Transitions:
             counted = (visits > 0) & (neighbours != cells) & np.isfinite(energies[neighbours])
             faces.append([(energies[counted] - energies[neighbours[counted]]) / 2, visits[counted]])
         exponents, weights = np.hstack(faces)
-        return float(np.exp(exponents.clip(max=_MAX_EXPONENT)) @ weights / (weights.sum() or 1))
+        return np.exp(exponents.clip(max=_MAX_EXPONENT)) @ weights / (weights.sum() or 1)
 
     @cached_property
     def visits(self) -> Array:
@@ -127,7 +134,7 @@ class Transitions:
     @cached_property
     def is_visited(self) -> Array:
         """The mask of the grid's cells in which a transition starts or ends."""
-        return (self.visits > 0) | (np.bincount(self.ends, minlength=self.grid.n_cells) > 0)
+        return self.visits + np.bincount(self.ends, minlength=self.grid.n_cells) > 0
 
     @cached_property
     def bin_widths(self) -> Array:
@@ -135,7 +142,7 @@ class Transitions:
         widths = [
             np.diff(edges)[at] for edges, at in zip(self.grid.edges, self.bins[0], strict=True)
         ]
-        return np.asarray(np.average(widths, axis=1, weights=self.weights))
+        return np.average(widths, axis=1, weights=self.weights)
 
 
 def effective_weight(frames: float) -> float:
@@ -175,7 +182,7 @@ def transitions_within_model(
             "no transition starts and ends in cells of the model; check that the positions have "
             f"the unit and order of the grid's axes, whose bounds are {brief(grid.bounds.tolist())}"
         )
-    fraction_lost = float(weights[~inside].sum() / weights.sum())
+    fraction_lost = weights[~inside].sum() / weights.sum()
     return Transitions(grid, starts[inside], ends[inside], weights[inside], fraction_lost)
 
 

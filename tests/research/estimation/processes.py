@@ -1,10 +1,14 @@
 """Diffusion with a known D, simulated with no help from the library."""
 
+from pathlib import Path
+
 import numpy as np
 from scipy.signal import lfilter
 
 import sqra_nb as sq
 from tests.support import CIRCLE, UNIT
+
+CASES = Path(__file__).with_name("cases")  # small files, made up in the shape of real ones
 
 
 def in_a_well(diffusion, dt, frames, seed=0):

@@ -39,6 +39,12 @@ def fit(model, run, lag=0.1, **options):
         ("too long.*shorter lag", lambda: fit(well(50), RUN, 3), lambda: fit(well(50), RUN), 1),
         ("too long", lambda: fit(well(50), RUN, 50), lambda: fit(well(50), RUN, 0.3), 1),
         ("too few.*longer", lambda: fit(well(50), RUN[:15]), lambda: fit(well(50), RUN), 1),
+        (
+            "like degrees.*np.radians",
+            lambda: fit(torus(60), np.degrees(TURNS)),
+            lambda: fit(torus(60), np.radians(np.degrees(TURNS))),
+            0.1,
+        ),
         ("periodic=True", lambda: fit(WALLS, TURNS), lambda: fit(torus(60), TURNS), 0.1),
         (
             "outside the model.*raise max_energy",
@@ -90,11 +96,6 @@ def test_a_warning_and_its_remedy(message, bad, mended, truth):
         str(each.message) for each in said if "jumps by" not in str(each.message)
     ]
     assert_allclose(mended().diffusion, [truth], rtol=0.05)
-
-
-def test_degrees_on_a_grid_in_radians_warn():
-    with pytest.warns(sq.AccuracyWarning, match=r"too long.*unit of the positions"):
-        fit(torus(60), np.degrees(TURNS))
 
 
 def test_a_profile_warns_of_a_pass_without_data_but_not_of_empty_walls():
