@@ -206,18 +206,13 @@ def _check_axis(fit: FitContext, axis: int) -> Iterator[str]:
 
 
 def _check_agreement(fit: FitContext) -> Iterator[str]:
-    """Report if the transitions contradict the model's energies, or the fit did not converge."""
+    """Report if the transitions contradict the model's energies."""
     shift, error = fit.optimum.energy_shift
     if abs(shift) > _MAX_ENERGY_SHIFT + 3 * error:  # Allow three standard errors for noise.
         yield (
             f"the transitions end {abs(shift):.2g} kT {'higher' if shift > 0 else 'lower'} on "
             "average than the model predicts, so they do not move on its energies; check their "
             "unit and the temperature, the order of the columns, and that the run had no bias"
-        )
-    elif not fit.optimum.converged:
-        yield (
-            "the likelihood has no clear maximum; check that the trajectory and the energies are "
-            "of the same system, or use a shorter lag or fewer knots"
         )
 
 
@@ -293,9 +288,13 @@ def diagnose(fit: FitContext) -> tuple[str, ...]:
     if input_faults:
         return tuple(input_faults)
     messages = [message for axis in range(len(fit.names)) for message in _check_axis(fit, axis)]
+    messages += _check_agreement(fit)
     # If the fit did not converge and a message already gives a likely reason, add no second one.
-    if fit.optimum.converged or not messages:
-        messages += _check_agreement(fit)
+    if not (messages or fit.optimum.converged):
+        messages = [
+            "the likelihood has no clear maximum; check that the trajectory and the energies are "
+            "of the same system, or use a shorter lag or fewer knots"
+        ]
     if not messages:
         messages += _check_profile_stiffness(fit)
     return (*messages, *_check_profile_coverage(fit))

@@ -4,7 +4,7 @@ A "transition" is a pair of cells: where a trajectory was at some time, and one 
 "frame" is one saved position. A "run" is an unbroken series of evenly spaced frames: one array, or
 one stretch of a file between restarts of the simulation. No transition spans two runs. A "leap" is
 a move between two consecutive frames that is far too large for diffusion, as where two runs were
-joined.
+joined. A "restraint" is a force that held a run in place, as in an umbrella window.
 """
 
 from dataclasses import dataclass, replace
