@@ -2,6 +2,7 @@
 
 files/          read free-energy surfaces and trajectories from text files
 surface         `Surface`: tabulated energies on a grid, with their unit
+samples         sampled positions, as the histogram and the fit of D take them
 histogram       a free energy from samples
 interpolation   tabulated energies on a finer grid
 convergence     eigenvalues extrapolated to infinitely small cells

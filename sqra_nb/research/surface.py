@@ -132,21 +132,30 @@ class Surface:
         ----------
         grid : RectangularGrid
             The bins of the histogram.
-        samples : Trajectory or array_like, shape (frames, ndim)
-            The sampled positions, in the grid's unit of length. Each position is called a frame.
-        weights : array_like, shape (frames,), optional
-            How much each frame counts in the histogram. If the simulation added a bias potential
-            V_bias to the energy, the weights exp(V_bias/kT) undo its effect.
+        samples : Trajectory, DataFrame, array_like of shape (frames, ndim), or a list of these
+            The sampled positions, in the grid's unit of length. Each position is called a frame,
+            and a list holds several runs. The first run's columns name the axes, and those of
+            later runs are matched to them by name.
+        weights : array_like of shape (frames,), or a list with one for each run, optional
+            The factor by which each frame counts in the histogram, and not its logarithm. If the
+            simulation added a bias potential V_bias, the weights exp(V_bias/kT) undo its effect.
         min_count : int, default 1
             Cells with fewer frames than this count as unsampled, and get the energy +inf. Raise it
             if stray visits to rarely sampled cells look like wells.
-        log_weights : array_like, shape (frames,), optional
-            The natural logarithms of the weights, such as V_bias/kT, in place of `weights`.
+        log_weights : array_like of shape (frames,), or a list with one for each run, optional
+            The natural logarithms of the weights, such as V_bias/kT, in place of `weights`. A
+            frame with −inf does not count.
 
         Returns
         -------
         Surface
-            The free energy in kT, with its minimum at 0.
+            The free energy in kT, with its minimum at 0. It is `averaged`.
+
+        Warns
+        -----
+        AccuracyWarning
+            If frames lie past a wall and are left out, if the samples look like degrees on a grid
+            in radians or like an angle between walls, or if the weights leave few effective frames.
 
         Examples
         --------

@@ -8,6 +8,7 @@ through its fitted values at a few evenly spaced points, the "knots".
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, overload
 
 import numpy as np
@@ -115,6 +116,9 @@ def _fit_at_lag(
         if fit.doubts and (
             is_undetermined or abs(optimum.energy_shift[0]) > _HOPELESS_ENERGY_SHIFT
         ):
+            if is_pilot:
+                stopped = f"{fit.doubts[0]}. The fit has stopped early, with one rough D per axis"
+                fit = replace(fit, doubts=(stopped, *fit.doubts[1:]))
             break
     return fit
 
