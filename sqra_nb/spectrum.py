@@ -207,10 +207,12 @@ class Spectrum(Eigenvalues):
         return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
 
 
-def checked_spectrum(assembly: Assembly, diagnostics: Diagnostics, k: int) -> Spectrum:
-    """Solve for `k` modes, and warn of what the solver or the grid may have got wrong."""
+def checked_spectrum(
+    assembly: Assembly, diagnostics: Diagnostics, k: int, what: str = "the slowest rate"
+) -> Spectrum:
+    """Solve for `k` modes, and warn of likely errors. The warnings call the slowest rate `what`."""
     spectrum = Spectrum(assembly, k)
-    diagnostics.of_modes(spectrum._modes, spectrum._grid_errors)
+    diagnostics.of_modes(what, spectrum._modes, spectrum._grid_errors)
     return spectrum
 
 

@@ -19,9 +19,9 @@ from scipy import optimize
 from scipy.special import logsumexp
 
 from ..inputs.checks import EPS, Array, warn_accuracy, whole_number
-from ..model import Model, assembly_of
+from ..model import Model, assembly_of, diagnostics_of
 from ..numerics.projection import Projection
-from ..spectrum import Spectrum
+from ..spectrum import Spectrum, checked_spectrum
 from .absorbing import absorbing_solver
 from .regions import check_model
 
@@ -278,7 +278,12 @@ def metastable_sets(model: Model, n_sets: int) -> MetastableSets:
             f"n_sets = {n_sets} is more than the limit of {_MAX_SETS} or the model's "
             f"{model.n_cells} cells; ask for fewer sets"
         )
-    spectrum = model.spectrum(min(n_sets + 1, model.n_cells))
+    spectrum = checked_spectrum(
+        assembly_of(model),
+        diagnostics_of(model),
+        min(n_sets + 1, model.n_cells),
+        "the slowest rate between the sets",
+    )
     sets, error = _decompose(model, spectrum, n_sets)
     flaws = _flaws(sets, spectrum.eigenvalues)
     if flaws:

@@ -16,7 +16,6 @@ from ..grids.voronoi.voronoi_grid import MAX_CELLS
 from ..inputs.checks import error_size
 from .accuracy import GridError
 
-TOO_SPARSE = "the table has too few points to fix the shape between them, which takes finer data"
 _TARGET_CUT_ERROR = 0.005  # the advice on max_energy aims at this relative error of the rate
 _MAX_PRACTICAL_REFINEMENT = 10  # in 3-D, that is a thousand times the cells
 
@@ -27,8 +26,8 @@ def _describe_loss(what: str, gain: float) -> str:
     Losing cells at a saddle point narrows the route over it, and makes the rate too slow. Losing
     them in a well makes the well smaller, and the rate out of it too fast.
     """
-    where, effect = ("the pass of", "slow") if gain > 0 else ("the wells of", "fast")
-    return f"{where} {what}, and may make it {error_size(-gain)} too {effect}"
+    where, effect = ("the pass of", "faster") if gain > 0 else ("the wells of", "slower")
+    return f"{where} {what}, so the true rate may be {error_size(-gain)} {effect}"
 
 
 def on_cut(what: str, error: GridError, height: float, kT: float) -> str:
@@ -82,8 +81,6 @@ class Advice:
         remedies = ['use method="exact"'] if error.method_is_inaccurate else []
         if error.refinement > 1 or not remedies:
             remedies.append(self._how_to_refine(error.refinement))
-        if self.surface_code and error.is_under_resolved:
-            remedies.append(f"mind that {TOO_SPARSE}")
         size = f"is estimated at {error_size(error.total)}"
         if error.is_rough:
             size = "may be large, but cannot be estimated on this grid"

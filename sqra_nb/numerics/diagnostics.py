@@ -36,7 +36,7 @@ from ..inputs.fields import cell_center, describe_cell
 from .accuracy import WARNING_THRESHOLD, GridError, RayleighQuotient
 from .accuracy.sensitivity import mode_sensitivity
 from .accuracy.steps import Step, steepest_step, unresolved_step
-from .advice import TOO_SPARSE, Advice, on_cut, on_unsampled
+from .advice import Advice, on_cut, on_unsampled
 from .assembly import Assembly
 from .assembly.assembly import in_kT
 from .reference import ModeErrors, mode_errors, transition_error
@@ -54,12 +54,8 @@ _RARE = 1e-3
 _TARGET_STEP = 1.0
 # Each remedy aims well below the threshold for a warning. So it also serves another result that
 # asks for up to this many times the refinement, or loses this many times as much to the cut-off.
-_RESERVE = {
-    "coarse grid": 1.5,
-    "more than the grid": 1.5,
-    "cut-off": 5.0,
-    "unsampled cells": math.inf,
-}
+# The remedies for other causes have no size, and serve every result.
+_RESERVE = {"coarse grid": 1.5, "cut-off": 5.0}
 
 
 class Diagnostics:
@@ -78,7 +74,7 @@ class Diagnostics:
         self._advice = Advice(
             assembly.grid, surface, assembly.refine_options, assembly.has_diffusion_array
         )
-        # For each cause, the latest warning, and how much of a remedy it asked for.
+        # For each cause, the result that last warned of it, and how much of a remedy that needed.
         self._warned: dict[str, tuple[str, float]] = {}
 
     def of_model(self) -> None:
@@ -94,23 +90,25 @@ class Diagnostics:
             stationary = np.exp(assembly.chain.log_stationary)
             message = radius_warning(assembly.grid, assembly.domain.cells, stationary)
             if message:
-                self._warn_once("coarse grid", message, math.inf)
+                self._warn_once("coarse grid", "the model", message)
         if self.worst_step:
-            self._warn_of_step(*self.worst_step)
+            self._warn_of_step("the steps", *self.worst_step)
 
-    def of_modes(self, modes: ProductModes, errors: ModeErrors) -> None:
-        """Check the slowest rates of a spectrum."""
+    def of_modes(self, what: str, modes: ProductModes, errors: ModeErrors) -> None:
+        """Check the slowest rates of a spectrum. A warning calls the very slowest `what`."""
         _warn_of_solver_error(modes)
         if self._enabled and len(modes.rates) > 1:
-            self._check_data(modes, errors)
-            self._warn_of_grid_error("the slowest rate", errors.screened(1))
+            error = errors.screened(1)
+            self._check_data(what, modes, errors)
+            self._warn_of_sparse_table(what, error)
+            self._warn_of_grid_error(what, error)
 
     def of_routes(self, *regions: Array) -> None:
         """Check the energy steps on the way from the wells to `regions`, each a mask of cells."""
         if self._enabled and not self.worst_step:  # otherwise `of_model` has warned already
             step = unresolved_step(self._assembly.chain, self._assembly.u, regions)
             if step:
-                self._warn_of_step(step, None)
+                self._warn_of_step("the routes", step, None)
 
     def of_rate(self, what: str, quotient: RayleighQuotient) -> GridError | None:
         """Check the rate that a warning would call `what`, and return its grid error, if known.
@@ -123,6 +121,7 @@ class Diagnostics:
         error = transition_error(self._assembly, quotient)
         if self._enabled:
             self._warn_of_missing_cells(what, error)
+            self._warn_of_sparse_table(what, error)
             self._warn_of_grid_error(what, error, has_regions=True)
         return error
 
@@ -139,30 +138,28 @@ class Diagnostics:
         modes = assembly.solve(min(4, assembly.n_cells))
         _warn_of_solver_error(modes)
         errors = mode_errors(assembly, modes)
-        self._check_data(modes, errors)
-        if errors.of_mode(1).is_under_resolved:
-            warn_accuracy(f"the slowest rate may be far off in spite of refining: {TOO_SPARSE}")
+        self._check_data("the slowest rate", modes, errors)
+        self._warn_of_sparse_table("the slowest rate", errors.of_mode(1))
 
-    def _check_data(self, modes: ProductModes, errors: ModeErrors) -> None:
+    def _check_data(self, what: str, modes: ProductModes, errors: ModeErrors) -> None:
         """Warn of a rare state that may be noise, and of missing cells that distort a slow mode."""
         assembly = self._assembly
-        numbers = range(1, min(len(modes.rates), _MODES_TO_CHECK))
         is_sampled = bool(assembly.names)  # the energies come from a Surface
         if is_sampled:
-            self._warn_of_rare_state(modes)
+            self._warn_of_rare_state(what, modes)
         if all(weight is None for weight in assembly.domain.corrections.lost_weights):
             return
-        for n in numbers:
+        for n in range(1, min(len(modes.rates), _MODES_TO_CHECK)):
             if is_sampled and modes.population(n) < _RARE:
                 continue  # noise is bound to border on unsampled cells
             error = errors.screened(n)
             # A faster mode may cross a higher barrier, where missing cells narrow the route and
             # make the mode too slow. Fast modes within a well always extend up to the missing
             # cells, which makes them too fast; that gets no warning.
-            if n == 1 or error.cut + error.unsampled > 0:
-                what = "the slowest rate" if n == 1 else f"the rate of mode {n}"
-                if self._warn_of_missing_cells(what, error):
-                    return
+            matters = n == 1 or error.cut + error.unsampled > 0
+            name = what if n == 1 else f"the rate of mode {n}"
+            if matters and self._warn_of_missing_cells(name, error):
+                return
 
     @cached_property
     def worst_step(self) -> tuple[Step, int] | None:
@@ -207,34 +204,42 @@ class Diagnostics:
             ]
         return f"the energy jumps by {jump:.4g} kT between {places[0]} and {places[1]}"
 
-    def _warn_once(self, cause: str, message: str, need: float) -> None:
-        """Warn, unless the remedy of another warning with this cause meets this `need` as well."""
-        earlier, earlier_need = self._warned.get(cause, (message, need))
-        if message == earlier or need > _RESERVE[cause] * earlier_need:
+    def _warn_once(self, cause: str, what: str, message: str, need: float = math.inf) -> None:
+        """Warn about the result `what`, unless another result has given a remedy that serves it.
+
+        `need` says how much of the remedy this result needs. A result that is asked for again warns
+        again, so that running a notebook's cell twice does not lose the warning.
+        """
+        earlier, earlier_need = self._warned.get(cause, (what, need))
+        if what == earlier or need > _RESERVE.get(cause, 1) * earlier_need:
             warn_accuracy(message, cause)
-            self._warned[cause] = message, need
+            self._warned[cause] = what, need
 
     def _warn_of_dropped_pieces(self) -> None:
         """Warn if `largest_component` has lost much. Missing cells then need no other warning."""
         message = self._assembly.loss_warning
         if message:
             warn_accuracy(message)
-            self._warned |= dict.fromkeys(("cut-off", "unsampled cells"), (message, math.inf))
+            self._warned |= dict.fromkeys(("cut-off", "unsampled cells"), ("the model", math.inf))
 
-    def _warn_of_step(self, step: Step, factor: int | None) -> None:
+    def _warn_of_step(self, what: str, step: Step, factor: int | None) -> None:
         refinement = step[0] / _TARGET_STEP
         message = self._advice.on_step(self._describe_step(step, factor), refinement)
-        self._warn_once("coarse grid", message, refinement)
+        self._warn_once("coarse grid", what, message, refinement)
 
     def _warn_of_grid_error(self, what: str, error: GridError, has_regions: bool = False) -> None:
         if error.is_large:
-            # No refinement makes up for a table with too few points, or for the flux method.
-            is_sparse = self._advice.surface_code and error.is_under_resolved
-            cause = (
-                "more than the grid" if is_sparse or error.method_is_inaccurate else "coarse grid"
-            )
+            cause = "flux method" if error.method_is_inaccurate else "coarse grid"
             message = self._advice.on_grid_error(what, error, has_regions)
-            self._warn_once(cause, message, error.refinement)
+            self._warn_once(cause, what, message, error.refinement)
+
+    def _warn_of_sparse_table(self, what: str, error: GridError) -> None:
+        if self._advice.surface_code and error.is_under_resolved:
+            message = (
+                f"{what} may be far off even after refining: the table has too few points to fix "
+                "the shape between them, which takes finer data"
+            )
+            self._warn_once("sparse table", what, message)
 
     def _warn_of_missing_cells(self, what: str, error: GridError) -> bool:
         """Warn if missing cells distort a rate, and return whether they do.
@@ -244,15 +249,15 @@ class Diagnostics:
         assembly = self._assembly
         if abs(error.unsampled) > WARNING_THRESHOLD:
             message = on_unsampled(what, error, assembly.domain.is_averaged)
-            self._warn_once("unsampled cells", message, abs(error.unsampled))
+            self._warn_once("unsampled cells", what, message)
         elif abs(error.cut) > WARNING_THRESHOLD:
             message = on_cut(what, error, float(np.ptp(assembly.energies)), assembly.kT)
-            self._warn_once("cut-off", message, abs(error.cut))
+            self._warn_once("cut-off", what, message, abs(error.cut))
         else:
             return False
         return True
 
-    def _warn_of_rare_state(self, modes: ProductModes) -> None:
+    def _warn_of_rare_state(self, what: str, modes: ProductModes) -> None:
         """Warn if the slowest mode only empties a state so rare that it may be sampling noise."""
         population = modes.population(1)
         if population >= _RARE:
@@ -268,11 +273,12 @@ class Diagnostics:
             f"{name[:24] or f'axis {axis}'} = {x:.6g}"
             for axis, (name, x) in enumerate(zip(assembly.names, center, strict=True))
         )
-        warn_accuracy(
+        message = (
             f"the slowest mode holds {population:.1g} of the probability, near "
             f"{place}, {height / assembly.kT:.3g} kT above the minimum. If that is a "
             f"barely sampled corner and no real state, {self._rare_state_remedy(modes, height)}"
         )
+        self._warn_once("rare state", what, message)
 
     def _rare_state_remedy(self, modes: ProductModes, height: float) -> str:
         """Advise reading the first mode that does not merely empty a rare state.

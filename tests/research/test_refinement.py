@@ -232,7 +232,7 @@ def test_refining_does_not_hide_that_a_table_is_sparse_or_its_mode_rare():
     grid = sq.RectangularGrid(CIRCLE, 12, periodic=True)
     sparse = sq.Surface(grid, 4 * np.cos(3 * grid.axes[0] + 0.3) + np.sin(grid.axes[0]), "kT")
     for action in (lambda: sparse.model().spectrum(), lambda: sq.converge(sparse, k=2)):
-        assert "too few points" in with_warnings(action)[1][-1]
+        assert any("too few points" in message for message in with_warnings(action)[1])
     assert "holds 5e-06" in with_warnings(lambda: sq.converge(profile(RARE_CORNER)))[1][0]
 
 

@@ -103,7 +103,7 @@ def test_a_gap_in_a_ring_may_hide_a_second_route_but_a_stray_hole_is_harmless():
     (x,) = ring.axes
     gap = sq.Surface(ring, np.where(np.abs(x) < 0.2, np.nan, 2.5 * np.cos(2 * x)), "kT")
     found, (said,) = slowest(gap.model)
-    assert found == pytest.approx(0.0382 / 2, rel=0.05) and "too slow" in said
+    assert found == pytest.approx(0.0382 / 2, rel=0.05) and "faster" in said
     plane = sq.RectangularGrid([CIRCLE] * 2, 50, periodic=True)
     for cell in np.random.default_rng(0).choice(plane.n_cells, 5):
         energies = 2.5 * np.cos(2 * plane.centers[:, 0]) + 0.5 * np.cos(plane.centers[:, 1])
@@ -200,6 +200,7 @@ def test_one_warning_and_one_remedy_serve_all_results_of_a_coarse_table(barrier,
         model = surface.model()
         flux = sq.reactive_flux(model, lambda x: x < -1, lambda x: x > 1)
         times = sq.first_passage_times(model, lambda x: x > 1)
+        sq.metastable_sets(model, 2)
         return -model.spectrum().eigenvalues[1], 2 * flux.rate, 2 / times.max()
 
     said = with_warnings(lambda: results(surface))[1]

@@ -184,3 +184,30 @@ def test_real_umbrella_windows_are_quiet_and_their_list_is_refused():
         sq.read_surface(folder / "metadata.dat")
     trajectory, said = with_warnings(lambda: sq.read_trajectory(folder / "COLVAR+0.0.xvg"))
     assert (len(trajectory.runs), trajectory.dt, said) == (1, pytest.approx(0.02), [])
+
+
+def test_a_rough_surface_gives_one_warning_for_each_cause():
+    def analyse():
+        model = read("gamd_ala2_2d.xvg", None, periodic=True).model()
+        left, right = (lambda phi, psi: phi < -50), (lambda phi, psi: (phi > 40) & (phi < 80))
+        model.spectrum()
+        sq.reactive_flux(model, left, right)
+        sq.first_passage_times(model, right)
+
+    said = with_warnings(analyse)[1]
+    assert "plateau" in said[0] and len(set(said)) == len(said)
+    assert sum("refined(" in message for message in said) == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "averaged"),
+    [
+        ("wham_1d_methanol_dmpc.pmf", True),
+        ("wham_rust_ala2_2d_inf.out", True),
+        ("gmx_sham_2d.xpm", True),
+        ("plumed_ala2_1d_sumhills.dat", False),
+        ("colvars_chignolin_1d.pmf", False),
+    ],
+)
+def test_histograms_know_that_they_are_averages(name, averaged):
+    assert with_warnings(lambda: read(name, None))[0].averaged is averaged
