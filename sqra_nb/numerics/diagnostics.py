@@ -236,8 +236,8 @@ class Diagnostics:
     def _warn_of_sparse_table(self, what: str, error: GridError) -> None:
         if self._advice.surface_code and error.is_under_resolved:
             message = (
-                f"{what} may be far off even after refining: the table has too few points to fix "
-                "the shape between them, which takes finer data"
+                f"the grid error of {what} may stay large after refining: the table has too few "
+                "points to fix the shape between them, which takes finer data"
             )
             self._warn_once("sparse table", what, message)
 

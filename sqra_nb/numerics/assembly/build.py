@@ -72,10 +72,7 @@ def _on_whole_grid(problem: Problem, terms: list[Array], diffusion: Diffusion) -
     grid_energies = outer_sum(terms) if terms else cell_values(grid, potential, "potential")
     included = cutoff.accessible(grid, grid_energies, problem.max_energy)
     if problem.surface and not included.all():
-        # Many programs give the unsampled cells of a surface its highest energy. If max_energy
-        # leaves those out, treat them as unsampled, since a higher cut-off would not mend the loss.
-        highest = grid_energies[grid_energies < np.inf].max()
-        grid_energies = np.where(~included & (grid_energies == highest), np.inf, grid_energies)
+        grid_energies = cutoff.without_plateau(grid, grid_energies, included)
 
     # 2. The conductances c and the weights w, from the flux method.
     flux_networks = networks(grid, problem.method, diffusion, included)

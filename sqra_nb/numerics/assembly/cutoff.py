@@ -55,6 +55,17 @@ def accessible(grid: Grid, energies: Array, max_energy: float | None) -> Array:
     return included
 
 
+def without_plateau(grid: Grid, energies: Array, included: Array) -> Array:
+    """The energies of a surface, with +inf on a plateau at the maximum that is not `included`.
+
+    Many programs give their unsampled cells the highest energy. Marking them as unsampled keeps the
+    warnings from advising a higher cut-off, which would not mend the loss.
+    """
+    on_plateau = ~included & (energies == energies[energies < np.inf].max())
+    # A mirror symmetry along each axis can repeat an ordinary maximum 2^ndim times.
+    return np.where(on_plateau, np.inf, energies) if on_plateau.sum() > 2**grid.ndim else energies
+
+
 def _pieces(coupling: sparse.csr_array, mask: Array) -> Array:
     """For each cell in the mask, the number of its connected component."""
     return csgraph.connected_components(coupling[mask][:, mask], directed=False)[1]
