@@ -7,11 +7,12 @@ library under NumPy, which starts threads of its own.
 """
 
 import os
+import threading
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import contextmanager
 from functools import cache
 from itertools import product
 from pathlib import Path
@@ -25,6 +26,7 @@ Result = TypeVar("Result")
 
 # Finding the loaded libraries that run threads of their own takes milliseconds, so do it only once.
 _thread_pools = cache(ThreadpoolController)
+_blas_lock = threading.Lock()  # held by the thread that has limited BLAS
 
 _PROGRESS_DELAY = 2.0  # seconds of work before a progress bar appears
 _MIN_CELLS_FOR_THREADS = 20_000  # work on fewer cells is finished sooner in a single thread
@@ -144,13 +146,24 @@ def progress(items: Iterable[Item], label: str, total: int | None = None) -> Ite
             return
 
 
-def one_blas_thread() -> AbstractContextManager[object]:
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
     """A context that limits BLAS to one thread, for use while this library runs its own threads.
 
     Idle BLAS threads keep their cores busy while they wait for work, and would slow down this
     library's threads.
+
+    The limit holds for the whole process, so only one caller at a time sets it. A second one would
+    take the limit for the original number of threads, and might restore it last.
     """
-    return _thread_pools().limit(limits=1, user_api="blas")
+    if not _blas_lock.acquire(blocking=False):
+        yield
+        return
+    try:
+        with _thread_pools().limit(limits=1, user_api="blas"):
+            yield
+    finally:
+        _blas_lock.release()
 
 
 def in_parallel(

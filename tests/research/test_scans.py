@@ -1,5 +1,6 @@
 import csv
 import multiprocessing
+import threading
 import time
 from ast import literal_eval
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -12,8 +13,10 @@ import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
 from scipy import sparse
+from threadpoolctl import ThreadpoolController
 
 import sqra_nb as sq
+from sqra_nb.inputs import resources
 from sqra_nb.studies import benchmark_point, four_well_point
 
 POINTS = [
@@ -167,3 +170,34 @@ def test_a_misspelt_column_is_refused_but_a_missing_result_is_nan():
             mistake()
     assert np.isnan(table.where(x=0)["inverse"]).all() and not len(table.where(x=5)["inverse"])
     assert np.isnan(sq.scan(lambda x: {"inverse": 1 / x}, [{"x": 0}])["inverse"]).all()
+
+
+def test_a_threaded_scan_gives_blas_its_threads_back():
+    """Two solves overlap, and the one that starts first also ends first."""
+    blas = ThreadpoolController().select(user_api="blas")
+    first_started, second_started, first_ended = (threading.Event() for _ in range(3))
+
+    def solve(is_first):
+        if is_first:
+            with resources.one_blas_thread():
+                first_started.set()
+                assert second_started.wait(60)
+            first_ended.set()
+        else:
+            assert first_started.wait(60)
+            with resources.one_blas_thread():
+                second_started.set()
+                assert first_ended.wait(60)
+        return {}
+
+    # Recent versions of threadpoolctl obey only the thread that set a limit, until that one ends.
+    with ThreadPoolExecutor(1) as setter:
+        original = setter.submit(blas.limit, limits=2).result()
+    try:
+        with ThreadPoolExecutor(2) as pool:
+            result = sq.scan(solve, [{"is_first": True}, {"is_first": False}], executor=pool)
+        assert list(result["error"]) == ["", ""]
+        assert all(library["num_threads"] == 2 for library in blas.info())
+    finally:
+        with ThreadPoolExecutor(1) as setter:
+            setter.submit(original.restore_original_limits).result()
