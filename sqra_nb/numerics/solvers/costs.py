@@ -19,7 +19,7 @@ import math
 from ...inputs.resources import fits_in_memory, warn_slow
 from .chain import Chain
 
-# Multigrid must first load the libraries numba and pyamg, which takes about a second.
+# Multigrid must first load the compiler numba, which takes up to a second.
 _IMPORT_WORK = 1e9
 # The user cannot interrupt a factorisation. So none is started that needs more work than this,
 # about 50 seconds, unless the grid `is_thin`.
@@ -29,7 +29,7 @@ _MULTIGRID_SETUP = 250
 _MULTIGRID_SOLVE = 150
 # Warn if lack of memory forces a solver that is slower by more than this factor.
 _SLOWDOWN_TO_WARN = 5
-_INDEX_LIMIT = 2**31  # SuperLU (SciPy's sparse LU) and pyamg use 32-bit indices.
+_INDEX_LIMIT = 2**31  # SuperLU (SciPy's sparse LU) and multigrid use 32-bit indices.
 _SUPERLU_FILL = 30  # SuperLU reserves this many entries for each entry of the matrix.
 # One of SuperLU's work arrays takes about this many bytes per row of the matrix. The array's size
 # in bytes overflows a 32-bit integer somewhere between 10.5 and 12.5 million rows.

@@ -164,7 +164,7 @@ class IterativeRefinement:
         symmetric: bool,
         can_factorise: bool,
     ) -> None:
-        from .multigrid import Multigrid  # This loads numba and pyamg, so it waits until needed.
+        from .multigrid import Multigrid  # This loads numba, so it waits until needed.
 
         self._links = links
         self._diagonal = diagonal

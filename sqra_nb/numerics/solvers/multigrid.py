@@ -18,7 +18,7 @@ is the next *level*, and is treated in the same way in turn. The terms used belo
 
 The coarse cells and the parents are chosen from the rates out of each cell, whatever the cell's
 stationary probability π. So a cell 100 kT above the minimum is solved as accurately as one at the
-minimum. Importing this module loads the compiler numba and the multigrid library pyamg.
+minimum. Importing this module loads the compiler numba.
 
 The compiled loops take a sparse matrix as the arrays of its CSR format: `data` lists the stored
 entries row by row, `indices` gives their columns, and row i starts at position indptr[i].
@@ -31,7 +31,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from pyamg.classical.split import RS
 from scipy import sparse
 
 from ...inputs.checks import Array
@@ -75,16 +74,52 @@ def _gauss_seidel(triangle: Csr, inverse_diagonal: Array, x: Array, backward: bo
 
 
 @compiled
-def _drop_weak(links: Csr) -> None:
-    """Set to zero, in place, each rate that is small beside the fastest rate in its row."""
-    indptr, _, data = links
-    for cell in range(len(indptr) - 1):
-        fastest = 0.0
-        for link in range(indptr[cell], indptr[cell + 1]):
-            fastest = max(fastest, data[link])
-        for link in range(indptr[cell], indptr[cell + 1]):
-            if data[link] < _STRENGTH_THRESHOLD * fastest:
-                data[link] = 0
+def _columns(matrix: Csr, row: int) -> Array:
+    """The columns in which one row of the matrix has entries."""
+    indptr, indices, _ = matrix
+    return indices[indptr[row] : indptr[row + 1]]
+
+
+@compiled
+def _choose_coarse(strong: Csr, transposed: Csr, scores: Array, is_coarse: Array) -> None:
+    """Mark the coarse cells in `is_coarse`, by the first pass of Ruge and Stüben's method.
+
+    A cell *depends* on those to which it has a strong rate. Again and again, the undecided cell
+    with the highest score becomes coarse, and the undecided cells that depend on it become fine.
+    The *score* of a cell counts the undecided cells that depend on it once, and the fine ones
+    twice, so it at most doubles. `scores` must hold the values at the start, and is overwritten.
+    """
+    decided = -1  # This replaces the score of a cell once it is coarse or fine.
+    # Each score has a queue, and a cell joins another whenever its score changes. Serving them in
+    # order of arrival makes the coarse cells spread in a regular pattern, which needs fewer cycles.
+    best = scores.max()
+    queues = [[0][:0] for _ in range(2 * best + 1)]  # Numba takes the lists' type from the 0.
+    n_served = np.zeros(len(queues), np.int64)
+    for cell, score in enumerate(scores):
+        queues[score].append(cell)
+
+    def change_scores(cells: Array, change: int) -> None:
+        nonlocal best
+        for cell in cells:
+            if scores[cell] != decided:
+                scores[cell] += change
+                queues[scores[cell]].append(cell)
+                best = max(best, scores[cell])
+
+    while best > 0:
+        if n_served[best] == len(queues[best]):
+            best -= 1
+            continue
+        cell = queues[best][n_served[best]]
+        n_served[best] += 1
+        if scores[cell] == best:  # Otherwise the cell has left this queue since it joined.
+            is_coarse[cell] = True
+            scores[cell] = decided
+            for fine in _columns(transposed, cell):
+                if scores[fine] != decided:
+                    scores[fine] = decided
+                    change_scores(_columns(strong, fine), 1)
+            change_scores(_columns(strong, cell), -1)
 
 
 @compiled
@@ -120,7 +155,7 @@ def _csr_arrays(matrix: sparse.csr_array) -> Csr:
 
 
 def _to_csr32(matrix: sparse.sparray) -> sparse.csr_array:
-    """Convert a matrix to CSR format with the 32-bit indices that pyamg and `_csr_arrays` need."""
+    """Convert a matrix to CSR format with the 32-bit indices that `_csr_arrays` needs."""
     rows = matrix.tocsr()
     indices = rows.indices.astype(np.int32, copy=False)
     indptr = rows.indptr.astype(np.int32, copy=False)
@@ -140,10 +175,14 @@ def _interpolation(rates: sparse.csr_array, diagonal: Array, n_parents: int) -> 
 
     A fine cell gets the mean of its parents' values, weighted by its rates of jumping to them.
     """
-    strong = rates.copy()
-    _drop_weak(_csr_arrays(strong))
-    strong.eliminate_zeros()
-    is_coarse = RS(sparse.csr_matrix(strong)).astype(bool)
+    rows = row_indices(rates)
+    fastest = np.zeros(len(diagonal))  # the fastest rate out of each cell
+    np.maximum.at(fastest, rows, rates.data)
+    strong = _select_entries(rates, rates.data >= _STRENGTH_THRESHOLD * fastest[rows])
+    transposed = _to_csr32(strong.T)
+    is_coarse = np.zeros(len(diagonal), dtype=bool)
+    n_dependents = np.diff(transposed.indptr)
+    _choose_coarse(_csr_arrays(strong), _csr_arrays(transposed), n_dependents, is_coarse)
     # A cell whose strong rates all lead to fine cells would have no parent, so make it coarse too.
     is_coarse |= (strong @ is_coarse == 0) & (np.diff(strong.indptr) > 0)
     shape = (len(diagonal), n_parents)
