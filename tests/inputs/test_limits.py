@@ -18,6 +18,13 @@ TOO_MUCH = {
     "cells": (lambda: benchmark(9, 60), "GiB are available.*SeparablePotential"),
     "matrix": (lambda: benchmark(9, 60, SEPARABLE).rate_matrix, "GiB are available"),
     "vectors": (lambda: benchmark(9, 60, SEPARABLE).spectrum().right, "one model per axis"),
+    "left": (lambda: benchmark(9, 60, SEPARABLE).spectrum().left, "one model per axis"),
+    "sensitivity": (lambda: benchmark(9, 60, SEPARABLE).spectrum().sensitivity, "model per axis"),
+    "uncertainty": (lambda: benchmark(9, 60, SEPARABLE).spectrum().uncertainty(0.1), "fewer bins"),
+    "uncertainty by a function": (
+        lambda: benchmark(9, 60, SEPARABLE).spectrum().uncertainty(lambda *x: x[0] ** 2),
+        "fewer bins",
+    ),
     "faces": (lambda: benchmark(9, 60, SEPARABLE, method="neighbors"), "GiB are available"),
     "axis": (lambda: sq.RectangularGrid((0, 1), 10**13), "GiB are available"),
     "dimension": (lambda: sq.VoronoiGrid.random([(0, 1)] * 12, 5000), "limit is 6 dimensions"),
@@ -38,6 +45,29 @@ def test_refused_before_memory_is_taken(case):
         assert tracemalloc.get_traced_memory()[1] < 100 * 2**20
     finally:
         tracemalloc.stop()
+
+
+def test_populations_need_no_list_of_the_cells():
+    """Each slow mode of a symmetric ring exchanges its two halves."""
+    rings = sq.SeparablePotential([sq.potentials.periodic_double_well] * 9)
+    assert benchmark(9, 60, rings).spectrum(2).populations[1] == pytest.approx(0.5)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::sqra_nb.AccuracyWarning")
+def test_uncertainty_asks_for_all_the_memory_that_it_takes(monkeypatch):
+    """The repeated eigenvalue of a symmetric model needs further modes, and their mixtures."""
+    model = benchmark(4, 20, sq.SeparablePotential([sq.potentials.periodic_double_well] * 4))
+    spectrum = model.spectrum(2)
+    tracemalloc.start()
+    try:
+        spectrum.uncertainty(0.1)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    monkeypatch.setattr(resources, "available_memory", lambda: peak)
+    with pytest.raises(ValueError, match="the sensitivity on 160,000 cells needs"):
+        model.spectrum(2).uncertainty(0.1)
 
 
 def test_file_size(tmp_path, monkeypatch):

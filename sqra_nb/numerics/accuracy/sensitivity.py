@@ -55,7 +55,7 @@ def _sensitivity(chain: Chain, rate: float, right: Array) -> Array:
 
 def mode_sensitivity(modes: ProductModes, n: int) -> Array:
     """The sensitivity ∂ ln|κ_n| / ∂u_i of mode n to each cell i."""
-    return _sensitivity(modes.chain, modes.rates[n], modes.eigenvectors[1][:, n])
+    return _sensitivity(modes.chain, modes.rates[n], modes.right_vectors()[n])
 
 
 class Sensitivities:
@@ -65,14 +65,25 @@ class Sensitivities:
         self._modes = modes
 
     @cached_property
+    def _right(self) -> Array:
+        """The right eigenvectors as rows. The user may have changed those of the spectrum."""
+        return self._modes.right_vectors()
+
+    @cached_property
     def per_cell(self) -> Array:
         """∂ ln|κ_n| / ∂u_i with shape (cells, modes); zero for mode 0, the equilibrium."""
-        right = self._modes.eigenvectors[1]
-        # The result takes 8 bytes per entry, and 128 bytes per cell are allowed for work arrays.
-        require_memory(8 * right.size + 128 * len(right), "the sensitivity", "lower k")
-        result = np.zeros(right.shape)
-        for n in range(1, len(self._modes.rates)):
-            result[:, n] = mode_sensitivity(self._modes, n)
+        modes = self._modes
+        k = len(modes.rates)
+        # The result and the eigenvectors take 8 bytes per entry each, and 200 bytes per cell are
+        # allowed for work arrays, those of `rate_bounds` included.
+        require_memory(
+            (16 * k + 200) * modes.size,
+            f"the sensitivity on {modes.size:,} cells",
+            "lower k, or for a sum over the axes build one model per axis",
+        )
+        result = np.zeros((modes.size, k))
+        for n in range(1, k):
+            result[:, n] = _sensitivity(modes.chain, modes.rates[n], self._right[n])
         return result
 
     def rate_bounds(self, errors: Array) -> Array:
@@ -89,7 +100,7 @@ class Sensitivities:
         """
         extended = self._modes
         rates = self._modes.rates
-        n_cells = math.prod(factor.size for factor in extended.factors)
+        n_cells = self._modes.size
         while len(extended.rates) < n_cells and extended.rates[-1] <= rates[-1] * (1 + TRUSTED):
             k = min(2 * len(extended.rates) - len(rates) + 1, n_cells)  # 1, 3, 7, … extra modes
             extended = solve_product(self._modes.factors, k)
@@ -115,7 +126,7 @@ class Sensitivities:
                 # entry. No shift can exceed the largest eigenvalue of the matrix of these bounds,
                 # which is its spectral norm, `norm(…, 2)`.
                 rate = rates[group[0]]
-                right = modes.eigenvectors[1][:, group].T
+                right = self._right[group[0] :]  # A slice takes no memory, unlike a copy.
                 entry_bounds = np.diag(relative[group])
                 for a, b in combinations(range(len(group)), 2):
                     # The sensitivity s is quadratic in the eigenvector. So, just as

@@ -72,15 +72,12 @@ def _right_vector(chain: Chain, vector: Array, rate: float, noise: float) -> Arr
     return np.where(unknown, np.clip(right, right[~unknown].min(), right[~unknown].max()), right)
 
 
-def eigenvectors(chain: Chain, modes: Modes) -> tuple[Array, Array]:
-    """The left and the right eigenvectors of Q as columns. Column 0 is the stationary mode."""
+def right_eigenvectors(chain: Chain, modes: Modes) -> Array:
+    """The right eigenvectors of Q as rows. Row 0 is the stationary mode."""
     right = np.ones((len(modes.rates) + 1, chain.size))
     for row, vector, rate in zip(right[1:], modes.vectors, modes.rates, strict=True):
         # An eigenvector's sign is arbitrary. To fix it, take the first entry whose magnitude
         # exceeds 40 % of the largest magnitude, and make that entry negative.
         leading = vector[np.argmax(np.abs(vector) > 0.4 * np.abs(vector).max())]
         row[:] = _right_vector(chain, -np.sign(leading) * vector, rate, modes.noise)
-    # left = π · right. Multiplying by √π twice also works where π itself would underflow.
-    left = right * chain.sqrt_stationary
-    left *= chain.sqrt_stationary
-    return left.T, right.T
+    return right

@@ -10,7 +10,9 @@ K_ij = √(Q_ij Q_ji) are a symmetric form of its rates.
 """
 
 import math
+from collections.abc import Iterable
 from functools import cached_property, reduce
+from operator import getitem
 from typing import Any
 
 import numpy as np
@@ -20,7 +22,7 @@ from ...inputs.resources import require_memory
 from . import slowest_modes
 from .chain import Chain
 from .direct import direct_modes
-from .eigenvectors import eigenvectors
+from .eigenvectors import right_eigenvectors
 from .modes import Modes
 
 
@@ -47,6 +49,11 @@ def split_axes(chain: Chain) -> tuple[list[Chain], float] | None:
         return None
     axes = zip(chain.couplings, profiles, strict=True)
     return [Chain([coupling], profile) for coupling, profile in axes], spread
+
+
+def _outer_product(vectors: Iterable[Array]) -> Array:
+    """All products a_i · b_j · … of one entry from each vector, in the order of the cells."""
+    return reduce(np.multiply.outer, vectors).ravel()
 
 
 def _positive_probability(vector: Array, sqrt_pi: Array) -> float:
@@ -78,6 +85,7 @@ class ProductModes:
 
     def __init__(self, factors: list[Chain], k: int, model_error: float = 0.0) -> None:
         self.factors = factors
+        self.size = math.prod(factor.size for factor in factors)  # the number of cells
         if len(factors) == 1:
             modes = slowest_modes(factors[0], k - 1)
             self.modes = [modes]
@@ -147,24 +155,34 @@ class ProductModes:
         """The product of all the factors, as one chain."""
         return Chain.product(self.factors)
 
+    def right_vectors(self) -> Array:
+        """The right eigenvectors of the product's rate matrix, as the rows of a new array."""
+        # Allow for the left eigenvectors or the sensitivities too, and for two work arrays.
+        require_memory(
+            8 * self.size * (2 * len(self.rates) + 2),
+            f"listing eigenvectors on {self.size:,} cells",
+            "lower k, or for a sum over the axes build one model per axis",
+        )
+        per_factor = list(map(right_eigenvectors, self.factors, self.modes))
+        if len(per_factor) == 1:
+            return per_factor[0]
+        result = np.empty((len(self.rates), self.size))
+        for row, chosen in zip(result, self._factor_modes, strict=True):
+            row[:] = _outer_product(map(getitem, per_factor, chosen))
+        return result
+
     @cached_property
     def eigenvectors(self) -> tuple[Array, Array]:
-        """The left and the right eigenvectors of the product's rate matrix, as columns."""
-        if len(self.factors) == 1:
-            return eigenvectors(self.factors[0], self.modes[0])
-        size = math.prod(factor.size for factor in self.factors)
-        require_memory(
-            8 * size * (2 * len(self.rates) + 2),
-            f"listing eigenvectors on {size:,} cells",
-            "they are products of 1-D eigenvectors, so build one model per axis",
-        )
-        pairs = list(map(eigenvectors, self.factors, self.modes))
-        result = np.empty((2, len(self.rates), size))
-        for side in (0, 1):  # the left eigenvectors, and then the right ones
-            for row, chosen in zip(result[side], self._factor_modes, strict=True):
-                vectors = [pair[side][:, mode] for pair, mode in zip(pairs, chosen, strict=True)]
-                row[:] = reduce(np.multiply.outer, vectors).ravel()
-        return result[0].T, result[1].T
+        """The left and the right eigenvectors of the product's rate matrix, as columns.
+
+        These go to the user, who may change them. So later results start from `right_vectors`.
+        """
+        right = self.right_vectors()
+        # left = π · right. Multiplying by √π twice also works where π itself would underflow.
+        sqrt_pi = _outer_product(factor.sqrt_stationary for factor in self.factors)
+        left = right * sqrt_pi
+        left *= sqrt_pi
+        return left.T, right.T
 
 
 def solve_product(factors: list[Chain], k: int) -> ProductModes:

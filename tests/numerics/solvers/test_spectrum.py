@@ -341,3 +341,23 @@ def test_a_spectrum_does_not_keep_its_model_in_memory():
     spectrum, chain = model.spectrum(), weakref.ref(assembly_of(model).chain)
     del model
     assert chain() is None and np.isfinite(spectrum.grid_errors).all()
+
+
+@pytest.mark.parametrize("coupling", [0, 0.5])
+def test_eigenvectors_may_be_changed_in_place(coupling):
+    """The change stays, and reaches no other result. Those are checked by finite differences."""
+    grid = sq.RectangularGrid([(-1, 1)] * 2, (12, 9))
+    x, y = grid.centers.T
+    energies = x**2 + y + coupling * x * y
+    spectrum = sq.Model(grid, energies, **UNIT).spectrum(2)
+    spectrum.right[:, 1] *= -3
+    spectrum.left[:] = 0
+    assert not spectrum.left.any()
+
+    def rate(change):
+        rates = sq.Model(grid, energies + change, **UNIT).rate_matrix.toarray()
+        return np.sort(np.linalg.eigvals(-rates).real)[1]
+
+    slopes = np.array([np.log(rate(step) / rate(-step)) / 2e-4 for step in 1e-4 * np.eye(108)])
+    assert_allclose(spectrum.sensitivity[:, 1], slopes, atol=1e-8)
+    assert_allclose(spectrum.uncertainty(0.1)[1], 0.1 * np.abs(slopes).sum() * rate(0), rtol=1e-6)
