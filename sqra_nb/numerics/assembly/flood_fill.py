@@ -3,7 +3,8 @@
 This makes models possible on grids that are far too large to hold in memory. The user gives
 *seeds*, points in or near the wells. Each seed first moves downhill to a local minimum. The fill
 then spreads from those minima one *layer* of neighbours at a time (a breadth-first search). It
-accepts each cell that is at most `max_energy` above the lowest energy found.
+accepts each cell that is at most `max_energy` above the lowest energy found. On a line each step
+would gain only a cell or two, so there both searches *leap* over many steps at once.
 
 A *component* is a set of cells that are connected through neighbours. Cells are identified
 throughout by their *grid indices*, their numbers among all cells of the whole grid.
@@ -11,6 +12,8 @@ throughout by their *grid indices*, their numbers among all cells of the whole g
 
 import itertools
 from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,6 +33,8 @@ _BATCH_SIZE = 2**16  # the most points per call of the potential, so that its ow
 # an amount for each axis of the grid.
 _BYTES_PER_CELL = 200
 _BYTES_PER_AXIS = 50
+# Asking for the free memory takes longer than a thin layer does. These cells need a few MiB.
+_CELLS_PER_CHECK = 4096
 
 
 class EnergyCache:
@@ -77,6 +82,11 @@ class EnergyCache:
             self._remember(cells[new], energies[new])
         return energies
 
+    def of_table(self, cells: Array) -> Array:
+        """The energies of an array of cells that may have any shape, and duplicates."""
+        distinct, places = np.unique(cells, return_inverse=True)
+        return self(distinct)[places]
+
     def _remember(self, cells: Array, energies: Array) -> None:
         """Store new energies as a run, merged with each earlier run less than twice as long."""
         while self._runs and len(self._runs[-1][0]) < 2 * len(cells):
@@ -108,32 +118,54 @@ def _seed_cells(grid: RectangularGrid, seeds: ArrayLike) -> Array:
         raise ValueError(f"cannot place the seeds {brief(seeds)}: {error}") from None
 
 
-def _neighbours_of(grid: RectangularGrid, cells: Array) -> Array:
-    """The neighbours of `cells`, sorted and without duplicates.
+def _with_neighbours(grid: RectangularGrid, cells: Array) -> Array:
+    """A table in which each column lists one of the `cells`, and then its neighbours.
 
-    A cell at a wall is included itself, in place of its missing neighbour on that side.
+    A cell at a wall is listed again, in place of its missing neighbour on that side.
     """
     sides = itertools.product(range(grid.ndim), (-1, 1))
-    found = np.concatenate([adjacent_cells(grid, cells, *side) for side in sides])
-    found.sort()
-    is_first = np.r_[True, found[1:] != found[:-1]]
-    return found[is_first]
+    return np.array([cells, *(adjacent_cells(grid, cells, *side) for side in sides)])
+
+
+def _leap(
+    grid: RectangularGrid, cells: Array, directions: Array, is_clear: Callable[[Array], Any]
+) -> Array:
+    """Walk along a line from each of the `cells`, for as long as the function `is_clear` agrees.
+
+    Row n of the result holds the cells after n steps in their `directions`, and `is_clear` is asked
+    about ever longer tables of that kind. A walk that reaches an end of the line stays there.
+    """
+    paths = cells[None]
+    # A trial may reach past the model, where the potential need not work. If it fails in a cell
+    # that matters, then the next ordinary step reports that.
+    with suppress(Exception), np.errstate(all="ignore"):
+        while 0 < paths.size < _BATCH_SIZE:
+            # Growing by a quarter needs few trials, and wastes few evaluations in the last one.
+            steps = np.arange(len(paths) * 5 // 4 + 1)
+            longer = np.clip(cells + np.outer(steps, directions), 0, grid.n_cells - 1)
+            if not is_clear(longer):
+                break
+            paths = longer
+    return paths
 
 
 def _descend(grid: RectangularGrid, energies: EnergyCache, starts: Array) -> Array:
     """The local minimum that each start reaches by always stepping to its lowest neighbour."""
-    sides = list(itertools.product(range(grid.ndim), (-1, 1)))
+
+    def is_downhill(paths: Array) -> Any:
+        return np.diff(energies.of_table(paths), axis=0).max() < 0
+
     cells = starts.copy()
     moving = np.arange(len(starts))
     while len(moving):
-        here = cells[moving]
-        # Each column of `choices` lists one current cell, and then its neighbours. `argmin` takes
-        # the first of equal energies, so the descent also ends on a plateau.
-        choices = np.array([here, *(adjacent_cells(grid, here, *side) for side in sides)])
-        distinct, places = np.unique(choices.ravel(), return_inverse=True)
-        best = energies(distinct)[places].reshape(choices.shape).argmin(axis=0)
-        cells[moving] = choices[best, np.arange(len(here))]
+        choices = _with_neighbours(grid, cells[moving])
+        # `argmin` takes the first of equal energies, so the descent also ends on a plateau.
+        best = energies.of_table(choices).argmin(axis=0)
+        cells[moving] = choices[best, np.arange(len(moving))]
         moving = moving[best > 0]
+        if grid.ndim == 1:
+            directions = np.where(best[best > 0] == 1, -1, 1)  # Row 1 holds the cells below.
+            cells[moving] = _leap(grid, cells[moving], directions, is_downhill)[-1]
     return cells
 
 
@@ -188,14 +220,31 @@ class FloodFill:
             if not len(layers[-1]):
                 break
             n_cells += len(layers[-1])
-            self._require_memory(n_cells, layers[-1])
-            layer = _neighbours_of(self._grid, layers[-1])
+            if n_cells % _CELLS_PER_CHECK < len(layers[-1]):  # The count has passed a multiple.
+                self._require_memory(n_cells, layers[-1])
+            found = np.sort(_with_neighbours(self._grid, layers[-1])[1:], axis=None)
+            layer = found[np.r_[True, found[1:] != found[:-1]]]  # This is faster than `np.unique`.
             # Drop the cells already accepted. In a breadth-first search, those among the neighbours
             # of a layer can only be in that layer or in the one before it.
             for earlier in layers[-2:]:
                 _, is_visited = find_cells(earlier, layer)
                 layer = layer[~is_visited]
+            if self._grid.ndim == 1:
+                layer = self._thicken(layer, layers[-1], lowest)
         return np.sort(np.concatenate(layers))
+
+    def _thicken(self, layer: Array, previous: Array, lowest: float) -> Array:
+        """A layer on a line, joined with as many of the next ones as are sure to be accepted."""
+
+        def is_clear(paths: Array) -> Any:
+            energies = self.energies.of_table(paths)
+            # A cell occurs twice where two walks meet, or one stands still.
+            is_distinct = len(np.unique(paths)) == paths.size
+            return is_distinct and energies.max() - min(lowest, energies.min()) < self._max_energy
+
+        # Each cell moves away from the previous layer, and stands still if that is on both sides.
+        directions = np.isin(layer - 1, previous).astype(int) - np.isin(layer + 1, previous)
+        return np.sort(_leap(self._grid, layer, directions, is_clear), axis=None)
 
     def _require_memory(self, n_cells: int, frontier: Array) -> None:
         """Raise an error if a model of `n_cells` cells would be too large.

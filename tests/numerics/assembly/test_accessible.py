@@ -323,3 +323,48 @@ def test_a_long_axis_costs_no_memory_per_step():
         assert len(fill.cells) == 166 and tracemalloc.get_traced_memory()[1] < 2**20
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize("seeds", [[1], [0.1], [-1.5, -0.3, 0.2, 1.5]])
+def test_a_long_line_needs_few_calls_of_the_potential(seeds):
+    grid, batches = sq.RectangularGrid((-2, 2), 120_000), []
+
+    def potential(x):
+        batches.append(x)
+        return 5 * (x**2 - 1) ** 2 + x
+
+    cells = FloodFill(grid, potential, seeds, 12, False).cells
+    points = np.concatenate(batches[:-1])  # The last batch repeats two cells, as a check.
+    assert len(batches) < 2000 and len(np.unique(points)) == len(points) < 1.25 * len(cells)
+    energies = potential(grid.axes[0])
+    assert_array_equal(cells, np.flatnonzero(energies <= energies.min() + 12))
+
+
+@pytest.mark.parametrize("seeds", [[0], [3], [-2, -1, 2]])
+@pytest.mark.parametrize("bins", [999, 1000])
+def test_the_ends_of_a_fill_meet_on_a_ring(bins, seeds):
+    fill = FloodFill(sq.RectangularGrid(CIRCLE, bins, True), lambda x: 0, seeds, 1, False)
+    assert_array_equal(fill.cells, np.arange(bins))
+
+
+def test_a_leap_heeds_a_cut_that_falls_on_the_way():
+    """From the seed's well at 4, the second pass is below the cut. From the next well it is not."""
+    grid = sq.RectangularGrid((0, 4), 4000)
+    energies = np.interp(grid.axes[0], range(5), [4, 4.5, 0, 6, -3])
+    fill = FloodFill(grid, energies, [0], 5, False)
+    assert_array_equal(fill.cells, np.arange(np.argmax(energies > energies[:2500].min() + 5)))
+
+
+@pytest.mark.parametrize("fault", [lambda x: np.sqrt(-x), lambda x: {}["no data"]])
+def test_a_potential_may_fail_just_past_the_cut_of_a_line(fault):
+    grid = sq.RectangularGrid((0, 2), 20_000)
+
+    def potential(x):
+        return np.where(x > 1.001, fault(x), x) if (x > 1.001).any() else x
+
+    assert_array_equal(FloodFill(grid, potential, [0.5], 0.99995, False).cells, np.arange(10_000))
+    with (
+        np.errstate(invalid="ignore"),
+        pytest.raises(Exception, match=r"NaN in cell 10010|no data"),
+    ):
+        FloodFill(grid, potential, [0.5], 1.5, False)
