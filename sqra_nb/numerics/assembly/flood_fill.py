@@ -128,13 +128,15 @@ def _with_neighbours(grid: RectangularGrid, cells: Array) -> Array:
 
 
 def _leap(
-    grid: RectangularGrid, cells: Array, directions: Array, is_clear: Callable[[Array], Any]
+    grid: RectangularGrid, cells: Array, previous: Array, is_clear: Callable[[Array], Any]
 ) -> Array:
     """Walk along a line from each of the `cells`, for as long as the function `is_clear` agrees.
 
-    Row n of the result holds the cells after n steps in their `directions`, and `is_clear` is asked
-    about ever longer tables of that kind. A walk that reaches an end of the line stays there.
+    Each walk leads away from the `previous` cells. It stands still if they lie on both of its
+    sides or on neither, and at an end of the line. Row n of the result holds the cells after n
+    steps, and `is_clear` is asked about ever longer tables of that kind.
     """
+    directions = np.isin(cells - 1, previous).astype(int) - np.isin(cells + 1, previous)
     paths = cells[None]
     # A trial may reach past the model, where the potential need not work. If it fails in a cell
     # that matters, then the next ordinary step reports that.
@@ -164,8 +166,7 @@ def _descend(grid: RectangularGrid, energies: EnergyCache, starts: Array) -> Arr
         cells[moving] = choices[best, np.arange(len(moving))]
         moving = moving[best > 0]
         if grid.ndim == 1:
-            directions = np.where(best[best > 0] == 1, -1, 1)  # Row 1 holds the cells below.
-            cells[moving] = _leap(grid, cells[moving], directions, is_downhill)[-1]
+            cells[moving] = _leap(grid, cells[moving], choices[0], is_downhill)[-1]
     return cells
 
 
@@ -215,7 +216,7 @@ class FloodFill:
         n_cells = 0
         for _ in progress(itertools.count(), "filling"):
             energies = self.energies(layer)
-            lowest = min(lowest, energies.min(initial=np.inf))
+            lowest = energies.min(initial=lowest)
             layers.append(layer[(energies - lowest <= self._max_energy) & (energies < np.inf)])
             if not len(layers[-1]):
                 break
@@ -237,14 +238,13 @@ class FloodFill:
         """A layer on a line, joined with as many of the next ones as are sure to be accepted."""
 
         def is_clear(paths: Array) -> Any:
-            energies = self.energies.of_table(paths)
-            # A cell occurs twice where two walks meet, or one stands still.
-            is_distinct = len(np.unique(paths)) == paths.size
-            return is_distinct and energies.max() - min(lowest, energies.min()) < self._max_energy
+            cells = np.unique(paths)
+            energies = self.energies(cells)
+            highest = energies.max() - energies.min(initial=lowest)
+            # A cell occurs twice in `paths` where two walks meet, or one stands still.
+            return len(cells) == paths.size and highest < self._max_energy
 
-        # Each cell moves away from the previous layer, and stands still if that is on both sides.
-        directions = np.isin(layer - 1, previous).astype(int) - np.isin(layer + 1, previous)
-        return np.sort(_leap(self._grid, layer, directions, is_clear), axis=None)
+        return np.sort(_leap(self._grid, layer, previous, is_clear), axis=None)
 
     def _require_memory(self, n_cells: int, frontier: Array) -> None:
         """Raise an error if a model of `n_cells` cells would be too large.

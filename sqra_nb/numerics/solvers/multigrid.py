@@ -95,8 +95,6 @@ def _choose_coarse(strong: Csr, transposed: Csr, scores: Array, is_coarse: Array
     best = scores.max()
     queues = [[0][:0] for _ in range(2 * best + 1)]  # Numba takes the lists' type from the 0.
     n_served = np.zeros(len(queues), np.int64)
-    for cell, score in enumerate(scores):
-        queues[score].append(cell)
 
     def change_scores(cells: Array, change: int) -> None:
         nonlocal best
@@ -106,6 +104,7 @@ def _choose_coarse(strong: Csr, transposed: Csr, scores: Array, is_coarse: Array
                 queues[scores[cell]].append(cell)
                 best = max(best, scores[cell])
 
+    change_scores(np.arange(len(scores)), 0)  # Each cell joins its first queue.
     while best > 0:
         if n_served[best] == len(queues[best]):
             best -= 1
@@ -123,27 +122,14 @@ def _choose_coarse(strong: Csr, transposed: Csr, scores: Array, is_coarse: Array
 
 
 @compiled
-def _choose_parents(strong: Csr, is_coarse: Array, parents: Array, rates: Array) -> None:
-    """Fill row i of `parents` with the coarse cells to which cell i has the highest hopping rates.
-
-    Row i of `rates`, which must start as zeros, receives those rates. A coarse cell has one parent,
-    which is the cell itself.
-    """
-    indptr, indices, data = strong
-    for cell in range(len(is_coarse)):
-        if is_coarse[cell]:
-            parents[cell, 0] = cell
-            rates[cell, 0] = 1
-            continue
-        for link in range(indptr[cell], indptr[cell + 1]):
-            if is_coarse[indices[link]]:
-                # This coarse neighbour replaces the slowest parent so far, if its rate is higher.
-                slowest = 0
-                for slot in range(1, rates.shape[1]):
-                    slowest = slot if rates[cell, slot] < rates[cell, slowest] else slowest
-                if data[link] > rates[cell, slowest]:
-                    parents[cell, slowest] = indices[link]
-                    rates[cell, slowest] = data[link]
+def _drop_slowest(rates: Csr, n_kept: int) -> None:
+    """Set to zero, in place, all but the `n_kept` fastest rates of each row."""
+    indptr, _, data = rates
+    for cell in range(len(indptr) - 1):
+        row = data[indptr[cell] : indptr[cell + 1]]
+        for _ in range(len(row) - n_kept):
+            row[row.argmin()] = np.inf  # This keeps the entry from being found again.
+    data[data == np.inf] = 0
 
 
 def _csr_arrays(matrix: sparse.csr_array) -> Csr:
@@ -181,14 +167,17 @@ def _interpolation(rates: sparse.csr_array, diagonal: Array, n_parents: int) -> 
     strong = _select_entries(rates, rates.data >= _STRENGTH_THRESHOLD * fastest[rows])
     transposed = _to_csr32(strong.T)
     is_coarse = np.zeros(len(diagonal), dtype=bool)
-    n_dependents = np.diff(transposed.indptr)
-    _choose_coarse(_csr_arrays(strong), _csr_arrays(transposed), n_dependents, is_coarse)
-    # A cell whose strong rates all lead to fine cells would have no parent, so make it coarse too.
-    is_coarse |= (strong @ is_coarse == 0) & (np.diff(strong.indptr) > 0)
-    shape = (len(diagonal), n_parents)
-    parents = np.zeros(shape, dtype=np.int32)
-    weights = np.zeros(shape)
-    _choose_parents(_csr_arrays(strong), is_coarse, parents, weights)
+    scores = np.diff(transposed.indptr)
+    _choose_coarse(_csr_arrays(strong), _csr_arrays(transposed), scores, is_coarse)
+    # A cell that is left undecided would have no parent, so make it coarse too.
+    is_coarse |= (scores == 0) & (np.diff(strong.indptr) > 0)
+
+    # The parents of a fine cell are the coarse cells to which it jumps fastest. A coarse cell is
+    # its own only parent.
+    from_fine = _select_entries(strong, ~is_coarse[row_indices(strong)])
+    weights = _to_csr32((from_fine + sparse.diags_array(is_coarse, dtype=float))[:, is_coarse])
+    _drop_slowest(_csr_arrays(weights), n_parents)
+    weights.eliminate_zeros()
 
     # Scale each fine cell's interpolation weights to add up to `survival`: the probability that its
     # next jump leads to another cell of this system, and not out of the system, where x = 0. That
@@ -196,18 +185,9 @@ def _interpolation(rates: sparse.csr_array, diagonal: Array, n_parents: int) -> 
     # they are left out of the sum, and their magnitude is added to the diagonal.
     positive_sum = _select_entries(rates, rates.data > 0).sum(axis=1)
     survival = np.where(is_coarse, 1, positive_sum / (diagonal + positive_sum - rates.sum(axis=1)))
-    totals = weights.sum(axis=1)
-    weights *= (survival / np.where(totals > 0, totals, 1))[:, None]
-
-    # Renumber the parents by their position among the coarse cells. If a cell has fewer than
-    # `n_parents` parents, its remaining interpolation weights are zero, and are removed below.
-    columns = (np.cumsum(is_coarse) - 1).clip(min=0)[parents]
-    matrix = sparse.csr_array(
-        (weights.ravel(), columns.ravel(), n_parents * np.arange(len(diagonal) + 1)),
-        shape=(len(diagonal), max(1, is_coarse.sum())),
-    )
-    matrix.eliminate_zeros()
-    return _to_csr32(matrix)
+    cells = row_indices(weights)
+    weights.data *= survival[cells] / weights.sum(axis=1)[cells]
+    return weights
 
 
 @dataclass
