@@ -155,7 +155,9 @@ class Chain:
             # `Stencil` multiplies by diag(diagonal) − scale · K. With a zero diagonal and a scale
             # of −1, that is K itself.
             sums = np.zeros(self.size)
-            Stencil(self, np.zeros(self.size), -1.0).step(self.sqrt_stationary, sums)
+            Stencil(self.outer_and_inner, np.zeros(self.size), -1.0).step(
+                self.sqrt_stationary, sums
+            )
         elif self.log_stationary.min() > -_MAX_SPREAD:
             sums = self.coupling @ self.sqrt_stationary
         else:
@@ -170,7 +172,7 @@ class Chain:
 
             # Each entry takes 8 bytes for its value and 4 for its column; 13 leaves a margin.
             require_memory(13 * (self.n_links + self.size), f"the rates of {self.size:,} cells")
-            return assemble_rates(self)
+            return assemble_rates(*self.outer_and_inner, self.sqrt_stationary)
         return sparse.csr_array(self.rates - sparse.diags_array(self.exit_rates))
 
     @cached_property

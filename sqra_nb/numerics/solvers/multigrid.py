@@ -29,6 +29,7 @@ K_ij = √(Q_ij Q_ji) are a symmetric form of its rates.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
@@ -288,10 +289,11 @@ class Multigrid:
         log_scale = -power * log_stationary
         rates = _to_csr32(rescaled(links, log_scale, log_scale) if symmetric else links)
         self._levels = _levels(rates, diagonal * (1 + DIAGONAL_SHIFT), log_stationary, power)
-        self._transposed: list[_Level] = []
+
+    @cached_property
+    def _transposed(self) -> list[_Level]:
+        return [level.transposed() for level in self._levels]
 
     def cycle(self, transpose: bool) -> Callable[[Array], Array]:
         """A function that applies one V-cycle, for the matrix or its transpose, to a vector."""
-        if transpose and not self._transposed:
-            self._transposed = [level.transposed() for level in self._levels]
-        return lambda rhs: _v_cycle(self._transposed if transpose else self._levels, rhs)
+        return partial(_v_cycle, self._transposed if transpose else self._levels)

@@ -22,7 +22,6 @@ A *chain* is a Markov chain: the jump process of a rate matrix Q.
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Protocol
 
 import numpy as np
 from scipy import sparse
@@ -30,19 +29,6 @@ from scipy import sparse
 from ...inputs.checks import Array
 from ...inputs.resources import in_parallel, n_threads
 from .compiled import Csr, compiled
-
-
-class KroneckerChain(Protocol):
-    """The attributes of `Chain` that this module uses. Importing `Chain` would be circular."""
-
-    size: int
-    n_links: int
-
-    @property
-    def outer_and_inner(self) -> tuple[sparse.csr_array, sparse.csr_array]: ...
-
-    @property
-    def sqrt_stationary(self) -> Array: ...
 
 
 @compiled
@@ -145,11 +131,12 @@ def _csr_arrays(matrix: sparse.csr_array) -> Csr:
 class Stencil:
     """Multiplies vectors by the matrix diag(diagonal) − scale · K, without storing K.
 
-    It computes in the floating-point type of `diagonal`, which may be float32 or float64.
+    `parts` are the outer and the inner matrix of K. It computes in the floating-point type of
+    `diagonal`, which may be float32 or float64.
     """
 
-    def __init__(self, chain: KroneckerChain, diagonal: Array, scale: float) -> None:
-        outer, inner = ((part * scale).astype(diagonal.dtype) for part in chain.outer_and_inner)
+    def __init__(self, parts: Sequence[sparse.csr_array], diagonal: Array, scale: float) -> None:
+        outer, inner = ((part * scale).astype(diagonal.dtype) for part in parts)
         row_length = inner.shape[0]
         # Store the inner matrix by its non-zero diagonals, so that the loops run over whole slices.
         links = inner.tocoo()
@@ -184,25 +171,27 @@ class Stencil:
             _step(*self._matrix, vector.reshape(self._shape), chunk.start // row_length, rows)
 
 
-def assemble_rates(chain: KroneckerChain) -> sparse.csr_array:
+def assemble_rates(
+    outer: sparse.csr_array, inner: sparse.csr_array, sqrt_pi: Array
+) -> sparse.csr_array:
     """The rate matrix Q of `rates.py`, built without temporary arrays to save memory.
 
     It is written straight into SciPy's CSR format: row after row, each in the order of its columns.
     """
-    outer, inner = chain.outer_and_inner
     # Store explicit zeros on the inner diagonal, to reserve the places for the diagonal of Q.
     inner = sparse.csr_array(inner + sparse.eye_array(inner.shape[0]))
     inner.setdiag(0)
-    n_entries = chain.n_links + chain.size
-    index_type = np.int32 if n_entries < 2**31 else np.int64
     # For the cell with outer index a and inner index b, the row of Q has as many entries as row a
     # of the outer matrix and row b of the inner matrix together.
-    indptr = np.zeros(chain.size + 1, dtype=index_type)
-    np.cumsum(np.add.outer(np.diff(outer.indptr), np.diff(inner.indptr)), out=indptr[1:])
+    counts = np.add.outer(np.diff(outer.indptr), np.diff(inner.indptr))
+    n_entries = counts.sum()
+    index_type = np.int32 if n_entries < 2**31 else np.int64
+    indptr = np.zeros(counts.size + 1, dtype=index_type)
+    np.cumsum(counts, out=indptr[1:])
     indices = np.empty(n_entries, dtype=index_type)
     data = np.empty(n_entries)
-    inputs = (_csr_arrays(outer), _csr_arrays(inner), chain.sqrt_stationary)
+    inputs = (_csr_arrays(outer), _csr_arrays(inner), sqrt_pi)
     # Split the outer indices into four ranges per thread.
     edges = np.linspace(0, outer.shape[0], 4 * n_threads() + 1).astype(int)
     in_parallel(lambda span: _fill_rates(*inputs, *span, (indptr, indices, data)), pairwise(edges))
-    return sparse.csr_array((data, indices, indptr), shape=(chain.size, chain.size))
+    return sparse.csr_array((data, indices, indptr), shape=(counts.size, counts.size))

@@ -97,7 +97,7 @@ def _operator(chain: Chain, diagonal: Array, scale: float) -> Any:
     if chain.is_stencil:
         from .stencil import Stencil
 
-        return Stencil(chain, diagonal, scale)
+        return Stencil(chain.outer_and_inner, diagonal, scale)
     return _SparseOperator(chain, diagonal, scale)
 
 
