@@ -69,7 +69,7 @@ def report(name, ours, baseline, right, most=None, note=""):
     text = f"{name:38}{ours.seconds:9.3f} s {ours.gib:5.2f} GiB"
     if baseline:
         ratio = ours.seconds / baseline
-        text += f" | baseline {baseline:7.2f} s | {ratio:.3g}× its time ({1 / ratio:.3g}× faster)"
+        text += f" | baseline {baseline:7.3f} s | {ratio:.3g}× its time ({1 / ratio:.3g}× faster)"
         text += f" | target ≤ {most:.3g}× {'met' if ratio <= most else 'MISSED'}" if most else ""
     print(text, "| answer", "right" if right else "WRONG", note and f"| {note}", flush=True)
     if not right:
@@ -125,6 +125,17 @@ def slider():
     report("slider move", ours, base.seconds, ours.pictures == base.pictures == 20, 0.2)
 
 
+def small_grids():
+    """The sizes of sliders, against `eigsh` in the mode that is faster at each size."""
+    for ndim, bins, options in (
+        (2, 50, {"sigma": 0.1}),
+        (2, 100, {"sigma": 0.1}),
+        (3, 16, {"which": "LA"}),
+    ):
+        ours = run(jobs.slider_sized, ndim, bins, options)
+        report(f"{ndim}-D, {bins} bins, vs eigsh", ours, ours.baseline, ours.error < 1e-9, 1.3)
+
+
 def fine_grids():
     """Against LOBPCG with pyamg, the usual choice for stiff grids, and SciPy where it finishes."""
     for ndim, bins, baselines in (
@@ -171,6 +182,15 @@ def valleys():
             most,
             under(ours, gib),
         )
+
+
+def long_fills():
+    """Flood fills with thin layers. The baseline is the same model without seeds."""
+    for name, shape in (("line", (120_000,)), ("channel", (12_000, 100))):
+        ours, base = (run(jobs.long_model, shape, seeded) for seeded in (True, False))
+        right = np.array_equal(ours.cells, base.cells)
+        note = f"time < 2 s {'met' if ours.seconds < 2 else 'MISSED'}" if name == "line" else ""
+        report(f"seeded {name}, {len(ours.cells):,} cells", ours, base.seconds, right, note=note)
 
 
 def hundred_million():
@@ -235,9 +255,11 @@ if __name__ == "__main__":
         nine_dimensions,
         voronoi,
         slider,
+        small_grids,
         fine_grids,
         high_barriers,
         valleys,
+        long_fills,
         grid_check,
         diffusion,
         growth,

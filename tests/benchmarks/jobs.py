@@ -92,16 +92,41 @@ def shift_invert(ndim, bins):
     return {"values": np.sort(values)[::-1][1:].tolist()}
 
 
-def plain_scipy():
-    """The 9-D benchmark in its symmetric form, by Kronecker sums and Lanczos."""
-    width = 2 * np.pi / 5
-    axis = -np.pi + (np.arange(5) + 0.5) * width
-    energies = POTENTIALS["coupled"](*np.meshgrid(*[axis] * 9, indexing="ij", sparse=True))
+def plain_scipy(ndim=9, bins=5, options=None):
+    """The coupled benchmark in its symmetric form, by Kronecker sums and Lanczos."""
+    width = 2 * np.pi / bins
+    axis = -np.pi + (np.arange(bins) + 0.5) * width
+    energies = POTENTIALS["coupled"](*np.meshgrid(*[axis] * ndim, indexing="ij", sparse=True))
     root = np.exp(-energies.ravel() / (2 * KT))
-    ring = sparse.csr_array(np.roll(np.eye(5), 1, 0) + np.roll(np.eye(5), -1, 0)) * KT / width**2
-    links = reduce(lambda a, b: sparse.kronsum(a, b, format="csr"), [ring] * 9)
-    values = eigsh(links - sparse.diags_array(links @ root / root), 4, which="LA", tol=1e-6)[0]
+    offsets = [1, -1, bins - 1, 1 - bins]
+    ring = sparse.diags_array([KT / width**2] * 4, offsets=offsets, shape=(bins, bins))
+    links = reduce(lambda a, b: sparse.kronsum(a, b, format="csr"), [ring] * ndim)
+    matrix = links - sparse.diags_array(links @ root / root)
+    values = eigsh(matrix, 4, **options or {"which": "LA", "tol": 1e-6})[0]
     return {"values": np.sort(values)[::-1][1:].tolist()}
+
+
+def slider_sized(ndim, bins, options):
+    """Medians of alternating calls in a warm process. `eigsh` gets the library's tolerance.
+
+    BLAS keeps to one thread for the baseline, which is faster at these sizes.
+    """
+    from threadpoolctl import ThreadpoolController
+
+    libraries, ours, theirs = ThreadpoolController(), [], []
+    for _ in range(32):
+        start = time.perf_counter()
+        spectrum = _model(POTENTIALS["coupled"], ndim, bins).spectrum(4)
+        ours.append(time.perf_counter() - start)
+        with libraries.limit(limits=1):
+            start = time.perf_counter()
+            expected = plain_scipy(ndim, bins, options | {"tol": 1e-10})["values"]
+            theirs.append(time.perf_counter() - start)
+    return {
+        "seconds": np.median(ours[1:]),
+        "baseline": np.median(theirs[1:]),
+        "error": np.abs(spectrum.eigenvalues[1:] / expected - 1).max(),
+    }
 
 
 def bounded_lobpcg(ndim, bins):
@@ -291,6 +316,18 @@ def valley(ndim):
         "error": spectrum.errors[1],
         "cells": model.n_cells,
     }
+
+
+def long_model(shape, seeded):
+    """A tilted double well along a line, or along a channel that is about ten cells wide."""
+    grid = sq.RectangularGrid([(-1.6, 1.6), (-5, 5)][: len(shape)], shape)
+    seeds = [(0.5, 0)[: len(shape)]] if seeded else None
+
+    def potential(x, *across):
+        return 5 * (x**2 - 1) ** 2 + x + sum(60 * y**2 for y in across)
+
+    model = sq.Model(grid, potential, kT=1, diffusion=1, max_energy=20, seeds=seeds)
+    return {"cells": model.cells}
 
 
 def unequal_diffusion(ratio):

@@ -14,11 +14,13 @@ detailed balance. A *mode* is an eigenvector of Q. The *rate* of a mode is its d
 Start reading at `chain.py`, which defines the matrices that all the solvers share.
 """
 
+import numpy as np
+
 from ...inputs.resources import fits_in_memory, warn_slow
 from .chain import Chain
 from .chebyshev import chebyshev_modes
 from .costs import elimination_bytes, is_thin
-from .direct import direct_modes, subspace_bytes
+from .direct import TOLERANCE, direct_modes, subspace_bytes
 from .iterative_refinement import StalledError
 from .modes import TRUSTED, Modes
 
@@ -26,6 +28,11 @@ __all__ = ["TRUSTED", "Chain", "slowest_modes"]
 
 # Up to this many cells, Gaussian elimination takes some tens of milliseconds in any dimension.
 _SMALL_CHAIN = 1500
+# A box with at most this many bins per axis is crossed in few jumps. If also ln π spans less than
+# `_GENTLE_SPREAD`, the Chebyshev solver is two to six times as fast as elimination. On steeper
+# landscapes it slows down, and its eigenvectors lose digits in the improbable cells.
+_SHORT_AXIS = 25
+_GENTLE_SPREAD = 10
 
 
 def slowest_modes(chain: Chain, count: int) -> Modes:
@@ -44,8 +51,13 @@ def slowest_modes(chain: Chain, count: int) -> Modes:
         return chebyshev_modes(chain, count)
     # Try the Chebyshev solver first, except on a *thin* grid such as a line or a plane. Crossing
     # such a grid takes many jumps, which makes that solver converge very slowly.
-    filtered = None if is_thin(chain) else chebyshev_modes(chain, count, give_up_early=True)
-    if filtered and filtered.relative_error <= TRUSTED / 10:
+    # A small and gentle cube counts as thin too, but gets a try. It must then reach the tolerance
+    # of elimination, since that is cheap enough to fall back on.
+    is_easy = max(chain.shape) <= _SHORT_AXIS and np.ptp(chain.log_stationary) < _GENTLE_SPREAD
+    filtered = None
+    if is_easy or not is_thin(chain):
+        filtered = chebyshev_modes(chain, count, give_up_early=True)
+    if filtered and filtered.relative_error <= (TOLERANCE if is_thin(chain) else TRUSTED / 10):
         return filtered
     try:
         direct = direct_modes(chain, count, filtered.vectors if filtered else None)

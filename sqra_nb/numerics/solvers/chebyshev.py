@@ -33,7 +33,7 @@ from functools import reduce
 import numpy as np
 
 from ...inputs.checks import Array
-from ...inputs.resources import fits_in_memory, n_threads, progress, require_memory
+from ...inputs.resources import fits_in_memory, n_threads, one_blas_thread, progress, require_memory
 from .chain import Chain
 from .guess import RandomTestVectors, mean_field_modes, mean_field_vector
 from .modes import (
@@ -265,6 +265,7 @@ class _Iteration:
         )
 
 
+@one_blas_thread()  # Large chains use threads of their own, and small ones gain nothing from any.
 def chebyshev_modes(chain: Chain, count: int, give_up_early: bool = False) -> Modes:
     """The `count` slowest non-stationary modes, with absolute error bounds.
 

@@ -38,6 +38,7 @@ from .elimination import PinnedSystem
 from .modes import LARGE_CHAIN, Modes
 from .subspace import Subspace
 
+TOLERANCE = 1e-10  # The relative error to aim for, unless the chain is large.
 # *Guards* are a few modes beyond the wanted ones. They are iterated too, since one of them may turn
 # out slower than a wanted mode once it is accurate. They need only a few digits.
 _N_GUARDS = 2
@@ -45,6 +46,8 @@ _GUARD_TOLERANCE = 1e-2
 # The subspace holds at most this many blocks, each with one vector per wanted mode and guard.
 _MAX_BLOCKS = 8
 _MAX_ITERATIONS = 200  # Ten to thirty iterations are usual.
+# Up to this many modes, sharing a matrix product among threads takes longer than computing it.
+_FEW_MODES = 20
 
 
 def _is_dense(chain: Chain, count: int) -> bool:
@@ -135,10 +138,10 @@ def direct_modes(chain: Chain, count: int, guess: Array | None = None) -> Modes:
     # The relative rounding error has three sources: the linear solver; taking exp of differences of
     # ln π, where the error grows with the range of ln π; and the elimination of each pin.
     rounding = system.rounding + 8 * EPS * (np.ptp(chain.log_stationary) + len(system.pins))
-    tolerance = max(1e-10 if chain.size <= LARGE_CHAIN else 1e-7, rounding)
-    # Multigrid runs in threads of its own. Keep NumPy's linear algebra library (BLAS) to one thread
-    # meanwhile, so that the two do not compete for the processor.
-    with one_blas_thread() if system.is_iterative else nullcontext():
+    tolerance = max(TOLERANCE if chain.size <= LARGE_CHAIN else 1e-7, rounding)
+    # Keep NumPy's linear algebra library (BLAS) to one thread if multigrid runs threads of its own,
+    # or if the products are too small to gain from more.
+    with one_blas_thread() if system.is_iterative or count <= _FEW_MODES else nullcontext():
         if len(system.free):
             # Start by multiplying random vectors twice by M⁻¹, which amplifies their slow parts
             # (inverse iteration). Several vectors find every copy of a repeated eigenvalue, whereas

@@ -23,7 +23,7 @@ K_ij = √(Q_ij Q_ji) are a symmetric form of its rates.
 """
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from ...inputs.checks import EPS, Array
 from ...inputs.resources import in_parallel
@@ -135,6 +135,7 @@ class Subspace:
 
     def __init__(self, chain: Chain, system: PinnedSystem, capacity: int) -> None:
         self.system = system
+        self._matrix = sparse.csr_array(sparse.diags_array(system.diagonal) - system.links)
         committors, self._committor_energies = _committor_basis(chain, system)
         self.n_committors = len(committors)
         self._committor_gram = committors @ committors.T
@@ -151,14 +152,7 @@ class Subspace:
 
     def apply(self, rows: Array) -> Array:
         """Multiply each vector in `rows` by A, restricted to the free cells."""
-        images = np.empty(rows.shape)
-
-        def fill(index: int) -> None:
-            np.multiply(self.system.diagonal, rows[index], out=images[index])
-            images[index] -= self.system.links @ rows[index]
-
-        in_parallel(fill, range(len(rows)), size=rows.shape[1])
-        return images
+        return np.array(in_parallel(self._matrix.dot, rows, size=rows.shape[1]))
 
     def precondition(self, rows: Array, accurate: bool = False) -> Array:
         """Multiply each vector in `rows` by an approximate inverse of A on the free cells.

@@ -157,3 +157,28 @@ def test_a_cliff_in_three_dimensions(height):
         for top in (height, np.inf)
     )
     assert_allclose(cliff.eigenvalues, wall.eigenvalues, rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("height", "diffusion", "eliminates"), [(0.5, 1, False), (6, 1, True), (0.5, 1e-4, True)]
+)
+def test_a_small_cube_takes_the_filter_only_if_that_loses_nothing(
+    height, diffusion, eliminates, monkeypatch
+):
+    """The axes are equivalent, so with equal D some of the eigenvalues are repeated."""
+    calls = []
+    monkeypatch.setattr(
+        "sqra_nb.numerics.solvers.direct_modes",
+        lambda *arguments: calls.append(arguments) or direct_modes(*arguments),
+    )
+    model = sq.Model(
+        sq.RectangularGrid([CIRCLE] * 3, 12, periodic=True),
+        lambda x, y, z: height * (np.cos(x) + np.cos(y) + np.cos(z) + np.cos(x + y + z)),
+        kT=1,
+        diffusion=(diffusion, 1, 1),
+    )
+    spectrum, root = model.spectrum(4), np.sqrt(model.stationary)
+    assert bool(calls) == eliminates
+    assert (spectrum.errors <= 1e-10 * -spectrum.eigenvalues).all() or eliminates
+    expected = np.linalg.eigvalsh(root[:, None] * model.rate_matrix.toarray() / root)[::-1]
+    assert_allclose(spectrum.eigenvalues, expected[:4], rtol=1e-10, atol=1e-11)
