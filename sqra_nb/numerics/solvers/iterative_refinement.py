@@ -135,8 +135,9 @@ class _System:
             if idle_rounds > _MAX_IDLE_ROUNDS or not np.isfinite(log_largest):
                 raise StalledError
             # The worst cell's residual is `excess.max()` times too large. Ask CG to shrink the
-            # residual ten times further than that.
-            reduction = max(_BEST_REDUCTION, 0.1 / excess.max())
+            # residual ten times further than that, and ten times more for each idle round. Rounds
+            # are idle when a rough correction spoils as many cells as it mends.
+            reduction = max(_BEST_REDUCTION, 0.1 ** (1 + idle_rounds) / excess.max())
             # Set the residuals that are small enough to zero. Otherwise the rounding error of a
             # probable cell would swamp the true residual of an improbable one.
             x += self.conjugate_gradients(residual * (excess > 0.5), reduction)

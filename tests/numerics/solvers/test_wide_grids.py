@@ -97,3 +97,19 @@ def test_a_bottleneck_with_multigrid_or_the_factors_that_take_over(stall, monkey
     model = sq.Model(sq.RectangularGrid((0, 201), 201), 0, kT=1, diffusion=diffusion)
     assert_allclose(model.spectrum(2).eigenvalues[1], -2e-22, rtol=1e-9)
     assert_allclose(sq.first_passage_times(model, lambda x: x > 200)[0], 201 / 2e-20, rtol=1e-9)
+
+
+@pytest.mark.slow
+def test_refinement_settles_where_one_axis_is_far_faster(monkeypatch):
+    """The other two axes are coupled only to each other, so the first alone sets the rate."""
+    never_factorise(monkeypatch)
+    grid, line = sq.RectangularGrid([(-1.5, 1.5)] * 3, 30), sq.RectangularGrid((-1.5, 1.5), 30)
+    model = sq.Model(
+        grid,
+        lambda x, y, z: 12 * (x**2 - 1) ** 2 + y**2 + (z - y) ** 2,
+        kT=1,
+        diffusion=(1, 1, 1e7),
+    )
+    rates = sq.Model(line, lambda x: 12 * (x**2 - 1) ** 2, **UNIT).rate_matrix.toarray()
+    expected = np.sort(np.linalg.eigvals(rates).real)[-2]
+    assert model.spectrum(4).eigenvalues[1] == pytest.approx(expected, rel=1e-6)
