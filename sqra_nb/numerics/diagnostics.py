@@ -16,7 +16,7 @@ Faults in the data are reported before those of the grid, since refining cannot 
 warns once for each cause, and again only for a result that the first remedy would not serve.
 
 Even when the checks are off, an inaccurate eigenvalue gives a warning, and a rate too large for a
-float raises an error. The estimates are in `accuracy/` and `reference.py`, and the remedies in
+float raises an error. The estimates are in `accuracy/` and `reference/`, and the remedies in
 `advice.py`.
 
 An *assembly* holds a model's cells, energies and Markov chain. If the potential is a sum over the

@@ -19,7 +19,7 @@ grid:
 4. The parts are summed over all cells, or over a random sample of them, into a `GridError`
    (`discretization.py`). `mode_errors.py` does this for each eigenvalue of a spectrum.
 
-The estimate needs a rectangular grid; `numerics/reference.py` carries it over to other grids. Three
+The estimate needs a rectangular grid; `numerics/reference/` carries it over to other grids. Three
 further modules work on any grid. `missing_cells.py` estimates what is lost with the cells that a
 model leaves out. `sensitivity.py` differentiates the Rayleigh quotient with respect to the
 energies. `steps.py` finds energy differences between neighbours that the grid cannot resolve.
