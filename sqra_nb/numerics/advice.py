@@ -50,7 +50,7 @@ def on_unsampled(what: str, error: GridError, is_histogram: bool) -> str:
     """The warning that cells of unknown energy distort a rate."""
     remedy = "sample them or give them energies; if they are a wall, give it as a function"
     if is_histogram:
-        remedy = "sample more there, or fill them by a lower min_count or by wider bins"
+        remedy = "sample more there, use wider bins, or lower min_count if it is above 1"
     return f"unsampled cells border on {_describe_loss(what, error.unsampled)}; {remedy}"
 
 
@@ -108,7 +108,7 @@ class Advice:
         setting = f"bins={bins[0] if len(set(bins)) == 1 else bins}"
         if self.surface_code:
             advice = f"{self.surface_code}.refined({factor}{self.refine_options})"
-            advice += f" would do, with {setting}"
+            advice += f" would do, which gives {setting}"
         else:
             advice = f"{setting} would do"
             if not all(axis.is_even for axis in axes_of(self.grid)):

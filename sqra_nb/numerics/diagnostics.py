@@ -80,8 +80,8 @@ class Diagnostics:
     def of_model(self) -> None:
         """Check a model that has just been assembled."""
         assembly = self._assembly
-        if self._enabled:
-            self._warn_of_dropped_pieces()
+        if self._enabled and assembly.loss_warning:
+            warn_accuracy(assembly.loss_warning)
         self._refuse_overflow()
         if not self._enabled:
             return
@@ -99,7 +99,9 @@ class Diagnostics:
         _warn_of_solver_error(modes)
         if self._enabled and len(modes.rates) > 1:
             error = errors.screened(1)
-            self._check_data(what, modes, errors)
+            if self._assembly.names:  # the energies come from a Surface, and so from sampling
+                self._warn_of_rare_state(what, modes)
+            self._check_missing_cells(what, modes, errors)
             self._warn_of_sparse_table(what, error)
             self._warn_of_grid_error(what, error)
 
@@ -132,25 +134,31 @@ class Diagnostics:
         `enabled`.
         """
         assembly = self._assembly
-        self._warn_of_dropped_pieces()
-        if assembly.n_cells < 2:
-            return
-        modes = assembly.solve(min(4, assembly.n_cells))
-        _warn_of_solver_error(modes)
-        errors = mode_errors(assembly, modes)
-        self._check_data("the slowest rate", modes, errors)
-        self._warn_of_sparse_table("the slowest rate", errors.of_mode(1))
+        if assembly.loss_warning:
+            warn_accuracy(assembly.loss_warning)
+        self.of_table(assembly, "the slowest rate")
 
-    def _check_data(self, what: str, modes: ProductModes, errors: ModeErrors) -> None:
-        """Warn of a rare state that may be noise, and of missing cells that distort a slow mode."""
+    def of_table(self, table: Assembly, what: str) -> None:
+        """Check the data in a surface as it was before refining, whose model is `table`.
+
+        Refining adds no data, but it smooths over the signs of holes and of too few points.
+        """
+        if table.n_cells > 1:
+            modes = table.solve(min(4, table.n_cells))
+            _warn_of_solver_error(modes)
+            errors = mode_errors(table, modes)
+            if table is self._assembly:  # a refined model finds a rare state by itself
+                self._warn_of_rare_state(what, modes)
+            self._check_missing_cells(what, modes, errors)
+            self._warn_of_sparse_table(what, errors.of_mode(1))
+
+    def _check_missing_cells(self, what: str, modes: ProductModes, errors: ModeErrors) -> None:
+        """Warn of the slowest mode that missing cells distort, if there is one."""
         assembly = self._assembly
-        is_sampled = bool(assembly.names)  # the energies come from a Surface
-        if is_sampled:
-            self._warn_of_rare_state(what, modes)
         if all(weight is None for weight in assembly.domain.corrections.lost_weights):
             return
         for n in range(1, min(len(modes.rates), _MODES_TO_CHECK)):
-            if is_sampled and modes.population(n) < _RARE:
+            if assembly.names and modes.population(n) < _RARE:
                 continue  # noise is bound to border on unsampled cells
             error = errors.screened(n)
             # A faster mode may cross a higher barrier, where missing cells narrow the route and
@@ -214,13 +222,6 @@ class Diagnostics:
         if what == earlier or need > _RESERVE.get(cause, 1) * earlier_need:
             warn_accuracy(message, cause)
             self._warned[cause] = what, need
-
-    def _warn_of_dropped_pieces(self) -> None:
-        """Warn if `largest_component` has lost much. Missing cells then need no other warning."""
-        message = self._assembly.loss_warning
-        if message:
-            warn_accuracy(message)
-            self._warned |= dict.fromkeys(("cut-off", "unsampled cells"), ("the model", math.inf))
 
     def _warn_of_step(self, what: str, step: Step, factor: int | None) -> None:
         refinement = step[0] / _TARGET_STEP

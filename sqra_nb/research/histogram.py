@@ -8,7 +8,6 @@ from operator import length_hint
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..grids import RectangularGrid
 from ..inputs.checks import Array, as_floats, brief, warn_accuracy, whole_number
@@ -62,14 +61,17 @@ def _check_walls(grid: RectangularGrid, cells: Array) -> Iterator[str]:
             "the grid with periodic=True"
         )
     else:
-        yield from check_periodicity(grid, np.diff(np.unravel_index(cells, grid.shape)))
+        bins = np.array(np.unravel_index(cells, grid.shape))
+        # Independent samples lie far apart on any axis, so count only axes that they fill.
+        touches_walls = np.ptp(bins, axis=1) + 1 == grid.shape
+        yield from check_periodicity(grid, np.diff(bins) * touches_walls[:, None])
 
 
 def histogram_energies(
     grid: RectangularGrid,
     samples: Any,
-    weights: ArrayLike | None,
-    log_weights: ArrayLike | None,
+    weights: Any,
+    log_weights: Any,
     min_count: int,
 ) -> tuple[Array, tuple[str, ...]]:
     """Return −ln(density) for each cell, shifted so that the minimum is 0, and the axes' names.
@@ -84,6 +86,16 @@ def histogram_energies(
     parts = [coordinates_of(run, grid.ndim, names)[0] for run in runs]
     positions = np.vstack(parts)
     cells = cells_of(grid, positions)
+    for given in (weights, log_weights):
+        if (
+            hasattr(given, "iloc")
+            and hasattr(samples, "iloc")
+            and not samples.index.equals(given.index)
+        ):
+            raise ValueError(
+                "the samples and their weights have different pandas indices; order the weights as "
+                "weights.loc[samples.index], or give an array if their order is right"
+            )
     logarithms = _log_weights(list(map(len, parts)), weights, log_weights)
     counted = (cells != OUTSIDE) & (logarithms > -np.inf)
     sampled = np.bincount(cells[counted], minlength=grid.n_cells) >= min_count

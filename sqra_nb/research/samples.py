@@ -50,6 +50,13 @@ def coordinates_of(run: Any, ndim: int, names: tuple[str, ...]) -> tuple[Array, 
     wanted = [own.index(name) for name in names if name and name in own]
     if len(set(wanted)) == ndim:
         table, own = np.asarray(table)[:, wanted], names
+    elif len(own) == ndim and any(
+        name and name in own and own.index(name) != axis for axis, name in enumerate(names)
+    ):
+        raise ValueError(
+            f"a trajectory has the columns {brief(own)}, which match the axes {brief(names)} only "
+            "in part, and in another order; rename the columns, or order them like the axes"
+        )
     positions = as_floats(table, "each trajectory, if not from read_trajectory,")
     if positions.ndim < 2:  # A flat array is a run on a 1-D grid, and one frame on any other.
         positions = positions.reshape((-1, 1) if ndim == 1 else (1, -1))

@@ -6,7 +6,8 @@ leave it out.
 
 from __future__ import annotations
 
-from dataclasses import KW_ONLY, dataclass
+from contextlib import suppress
+from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,7 +18,8 @@ from ..inputs.checks import Array, brief, per_axis, warn_accuracy, whole_number
 from ..inputs.fields import cell_values
 from ..inputs.interfaces import DiffusionLike, SurfaceEnergies
 from ..inputs.resources import require_memory
-from ..model import Model
+from ..model import Model, diagnostics_of
+from ..numerics.assembly import assemble
 from ..numerics.projection import Projection
 from .files.units import parse_unit, thermal_energy
 from .histogram import histogram_energies
@@ -99,6 +101,8 @@ class Surface:
     errors: Array | None = None
     _: KW_ONLY
     averaged: bool = False
+    # If this surface was made by `refined`, the table that it goes back to.
+    _unrefined: Surface | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
         """Check the fields, and convert them to the form described under Attributes."""
@@ -203,7 +207,8 @@ class Surface:
         Warns
         -----
         AccuracyWarning
-            In the same cases as `Model`.
+            In the same cases as `Model`. A refined surface also warns if the original table has
+            unsampled cells at a pass, or too few points.
 
         Examples
         --------
@@ -214,16 +219,28 @@ class Surface:
         2.494
         """
         kT = thermal_energy(self.unit, temperature)
-        needs_temperature = self.averaged and self.unit != "kT" and temperature != 300
-        options = f", temperature={temperature:g}" if needs_temperature else ""
-        return Model(
+        model = Model(
             self.grid,
-            SurfaceEnergies(self.energies, self.names, self.unit, self.averaged, options),
+            self._as_potential(temperature),
             kT=kT,
             diffusion=diffusion,
             max_energy=max_energy,
             largest_component=largest_component,
         )
+        if table := self._unrefined:
+            # The faults of the data hardly depend on D, which may fit only the finer grid. And the
+            # check is optional: the coarse cells may be too steep to give a model at all.
+            with suppress(ValueError):
+                potential = table._as_potential(temperature)
+                coarse = assemble(table.grid, potential, kT, 1.0, "exact", max_energy, True, None)
+                diagnostics_of(model).of_table(coarse, "the table's slowest rate")
+        return model
+
+    def _as_potential(self, temperature: float) -> SurfaceEnergies:
+        """The energies, with what a model at this temperature needs to know about them."""
+        needs_temperature = self.averaged and self.unit != "kT" and temperature != 300
+        options = f", temperature={temperature:g}" if needs_temperature else ""
+        return SurfaceEnergies(self.energies, self.names, self.unit, self.averaged, options)
 
     def refined(self, factor: int = 2, temperature: float = 300) -> Surface:
         """Interpolate the surface smoothly onto a finer grid.
@@ -282,7 +299,9 @@ class Surface:
         errors = self.errors
         if errors is not None:
             errors = split_cells(errors.reshape(self.grid.shape), factor)
-        return Surface(grid, energies, self.unit, self.names, errors, averaged=self.averaged)
+        fine = Surface(grid, energies, self.unit, self.names, errors, averaged=self.averaged)
+        object.__setattr__(fine, "_unrefined", self._unrefined or self)
+        return fine
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the energies, measured from their minimum.

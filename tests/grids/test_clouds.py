@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.cluster.vq import kmeans2
 
 import sqra_nb as sq
-from tests.support import UNIT, advised, with_warnings
+from tests.support import UNIT, advised, coarse, with_warnings
 
 BOXES = [[(-2, 2), (-1.5, 2.7)], [(-np.pi, np.pi)] * 2, [(-6, 6)] * 2]
 
@@ -31,6 +31,7 @@ def model(points, box, radius=None):
 @pytest.mark.parametrize("box", BOXES, ids=["tight", "π", "wide"])
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.slow
+@coarse
 def test_cluster_centres_warn_and_the_advised_radius_cures_them(seed, box):
     points = cluster_centres(seed)
     _, said = with_warnings(lambda: model(points, box))

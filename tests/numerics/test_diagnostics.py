@@ -30,7 +30,7 @@ def results(model):
     ("grid", "potential", "options", "warning"),
     [
         (line(10), well, {}, "the energy jumps"),
-        (line(30), well, {}, "the grid error of the slowest rate"),
+        (line(60), well, {}, "the grid error of the"),
         (line(200), well, {"max_energy": 5, "largest_component": True}, "the largest piece lacks"),
         (line(200), sq.potentials.harmonic, {"max_energy": 0.5}, "max_energy cuts"),
     ],

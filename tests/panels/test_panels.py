@@ -122,7 +122,7 @@ def test_every_tour_combination_draws_or_says_why(dimension):
 def test_200_updates_leak_no_figures_or_artists():
     def census():
         gc.collect()
-        return sum(isinstance(item, Figure) for item in gc.get_objects()), len(
+        return sum(issubclass(type(item), Figure) for item in gc.get_objects()), len(
             panel._figure.findobj()
         )
 

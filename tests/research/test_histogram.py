@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import sqra_nb as sq
 from tests.research.estimation.processes import CASES, free
-from tests.support import CIRCLE, is_our_own, with_warnings
+from tests.support import CIRCLE, coarse, is_our_own, with_holes, with_warnings
 
 from_samples = sq.Surface.from_samples
 LINE = sq.RectangularGrid((0, 3), 3)
@@ -167,6 +167,8 @@ def test_weights_that_leave_few_effective_frames():
 
 
 @pytest.mark.slow
+@coarse
+@with_holes
 def test_the_dipeptide_from_the_logarithms_of_its_weights():
     data = sq.example_data("dipeptide")
     phi, psi, bias = sq.read_trajectory(data / "biased.colvar.gz").positions.T
@@ -204,3 +206,15 @@ def test_bad_input(changes, message):
     with pytest.raises(ValueError, match=message) as caught:
         from_samples(LINE, **({"samples": [[0.2, 0.7], [1.5, 2.5, 2.5]]} | changes))
     assert is_our_own(caught.value)
+
+
+def test_pandas_labels_that_disagree_are_refused():
+    grid = sq.RectangularGrid([(0, 2)] * 2, 2)
+    table = pd.DataFrame({"a": [1.5, 0.5, 0.5], "b": [0.5, 0.5, 1.5]})
+    with pytest.raises(ValueError, match="only in part, and in another order"):
+        from_samples(grid, [table, table[["b", "a"]].rename(columns={"a": "A"})])
+    weights, shuffled = pd.Series([1, 2, 4]), table.sort_values("a")
+    with pytest.raises(ValueError, match=r"weights.loc\[samples.index\]"):
+        from_samples(grid, shuffled, weights)
+    surface = from_samples(grid, shuffled, weights.loc[shuffled.index])
+    assert_allclose(np.exp(-surface.energies), [0.5, 1, 0.25, 0])

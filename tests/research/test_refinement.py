@@ -1,6 +1,7 @@
 """Tables on finer grids, their errors, and what their slowest mode rests on."""
 
 import io
+import re
 from functools import partial
 
 import numpy as np
@@ -220,9 +221,9 @@ def test_no_cut_is_advised_that_would_go_through_the_main_pass():
 def test_dropping_half_the_probability_warns_but_dropping_a_speck_does_not():
     surface = profile(TWO_EQUAL_PIECES)
     for action in (surface.model, lambda **options: sq.converge(surface, k=2, **options)):
-        with pytest.warns(sq.AccuracyWarning, match=r"lacks 46 % .*cell 1 .*the minimum") as caught:
-            action(largest_component=True)
-        assert len(caught) == 1
+        said = with_warnings(partial(action, largest_component=True))[1]
+        assert re.search("lacks 46 % .*cell 1 .*the minimum", said[0])
+        assert sum("lacks" in message for message in said) == 1
     assert profile([15, np.inf, 1, 0, 1]).model(largest_component=True).n_cells == 3
     with pytest.warns(sq.AccuracyWarning, match="raise max_energy"):
         profile([0, 9, 1, 0, 1]).model(max_energy=5, largest_component=True)
@@ -231,7 +232,11 @@ def test_dropping_half_the_probability_warns_but_dropping_a_speck_does_not():
 def test_refining_does_not_hide_that_a_table_is_sparse_or_its_mode_rare():
     grid = sq.RectangularGrid(CIRCLE, 12, periodic=True)
     sparse = sq.Surface(grid, 4 * np.cos(3 * grid.axes[0] + 0.3) + np.sin(grid.axes[0]), "kT")
-    for action in (lambda: sparse.model().spectrum(), lambda: sq.converge(sparse, k=2)):
+    for action in (
+        lambda: sparse.model().spectrum(),
+        lambda: sq.converge(sparse, k=2),
+        sparse.refined(4).model,
+    ):
         assert any("too few points" in message for message in with_warnings(action)[1])
     assert "holds 5e-06" in with_warnings(lambda: sq.converge(profile(RARE_CORNER)))[1][0]
 

@@ -25,13 +25,14 @@ model leaves out. `sensitivity.py` differentiates the Rayleigh quotient with res
 energies. `steps.py` finds energy differences between neighbours that the grid cannot resolve.
 """
 
-from .discretization import WARNING_THRESHOLD, GridError, grid_error, stated_error
+from .discretization import TARGET_ERROR, WARNING_THRESHOLD, GridError, grid_error, stated_error
 from .mode_errors import ModeGridErrors, mode_quotient
 from .neighbours import NeighbourTable
 from .rayleigh import RayleighQuotient, Region
 from .subcell import SubcellCorrections, subcell_corrections
 
 __all__ = [
+    "TARGET_ERROR",
     "WARNING_THRESHOLD",
     "GridError",
     "ModeGridErrors",

@@ -27,7 +27,7 @@ from .rayleigh import RayleighQuotient
 
 # The estimate is good to a factor of two, so warning from 5 % catches rates that are 10 % off.
 WARNING_THRESHOLD = 0.05
-_TARGET_ERROR = 0.02  # a warning recommends enough bins to bring the error down to this
+TARGET_ERROR = 0.02  # a warning recommends enough bins to bring the error down to this
 _SHARP_BARRIER = 3.0  # if h²u″ is larger in size, only one or two centres lie on a barrier's top
 _MAX_LOG_ERROR = 10.0  # errors are capped here: a larger one adds no information, and may overflow
 _FIRST_SAMPLE_SIZE = 4096  # the error terms of this many cells take about a millisecond per axis
@@ -38,16 +38,16 @@ _BATCH_SIZE = 2**14  # the arrays for this many cells fit into the processor's c
 class GridError:
     """An estimate of ln(rate on the grid / rate in the continuum), split up by its causes."""
 
-    smooth: float  # from using sums over cells in place of integrals; falls like h²
-    higher_order: float  # a safety margin for the next term in the series in h; never negative
-    edges: float  # from the edges of regions, jumps in D and walls; falls like h
-    worst_edges: float  # the size of `edges` if every edge had the worst position within its cell
-    method: float  # from using an approximate flux method; need not fall with h at all
+    smooth: float = 0.0  # from using sums in place of integrals; falls like h²
+    higher_order: float = 0.0  # a safety margin, as for the next term in h; never negative
+    edges: float = 0.0  # from the edges of regions, jumps in D and walls; falls like h
+    worst_edges: float = 0.0  # the size of `edges` if every edge lay at its worst in its cell
+    method: float = 0.0  # from using an approximate flux method; need not fall with h at all
     # What the cells above max_energy, and the unsampled cells, would add to ln(rate). Both are left
     # out of `total`, because more bins do not reduce them.
-    cut: float
-    unsampled: float
-    # Whether `higher_order` holds only a generous sign of the error, for want of an estimate.
+    cut: float = 0.0
+    unsampled: float = 0.0
+    # Whether `higher_order` holds only a generous guess at the error, for want of an estimate.
     is_rough: bool = False
 
     @classmethod
@@ -68,8 +68,8 @@ class GridError:
 
     @property
     def method_is_inaccurate(self) -> bool:
-        """Whether the approximate flux method alone causes an error above `_TARGET_ERROR`."""
-        return abs(self.method) > _TARGET_ERROR
+        """Whether the approximate flux method alone causes an error above `TARGET_ERROR`."""
+        return abs(self.method) > TARGET_ERROR
 
     @property
     def is_under_resolved(self) -> bool:
@@ -80,12 +80,12 @@ class GridError:
 
     @property
     def is_large(self) -> bool:
-        """Whether the grid's error calls for a warning. A rough sign is about twice too large."""
+        """Whether the grid's error calls for a warning. A rough guess is about twice too large."""
         return abs(self.total) > WARNING_THRESHOLD * (2 if self.is_rough else 1)
 
     @property
     def refinement(self) -> float:
-        """By what factor to multiply the bins per axis to bring the error down to `_TARGET_ERROR`.
+        """By what factor to multiply the bins per axis to bring the error down to `TARGET_ERROR`.
 
         The edges are assumed to have the worst positions within their cells.
         """
@@ -94,7 +94,7 @@ class GridError:
         # estimate.
         smooth = 2 * min(abs(self.smooth) + self.higher_order, _MAX_LOG_ERROR)
         half_edges = self.worst_edges / 2
-        return (half_edges + math.sqrt(half_edges**2 + smooth * _TARGET_ERROR)) / _TARGET_ERROR
+        return (half_edges + math.sqrt(half_edges**2 + smooth * TARGET_ERROR)) / TARGET_ERROR
 
 
 def stated_error(error: GridError | None) -> float:

@@ -18,8 +18,8 @@ from ...grids import Grid
 from ...inputs.checks import Array
 
 # A cell at the highest energy of the model is assumed to have at least this fraction of its own
-# Boltzmann weight missing beside it. With this value, a model that ends less than about 3 kT above
-# a pass always gets a warning.
+# Boltzmann weight missing beside it, and a cell Δ kT lower exp(−Δ) times that. The flow over a pass
+# runs about 1 kT above it. So a model that ends 3 kT above a pass gets 0.4 · exp(−2) = 5 %.
 _MIN_LOST_WEIGHT = 0.4
 _MAX_EXPONENT = 50.0  # a larger weight than exp(50) says nothing new, and could overflow
 
@@ -44,7 +44,8 @@ def rate_gains(
     """What the cells above the cut-off, and the unsampled ones, would add to ln(rate).
 
     Both results have an entry for each of these `cells` of the model. The shares are the cells'
-    fractions of the numerator and the denominator of the Rayleigh quotient (see `rayleigh.py`).
+    fractions of the numerator (the Dirichlet form) and of the denominator (the variance) of the
+    Rayleigh quotient; see `rayleigh.py`.
     """
     beyond_cut, unsampled = (0.0 if weight is None else weight[cells] for weight in weights)
     # Unsampled cells form holes and inlets, which the flow must go around. In the plane, a round
@@ -64,8 +65,10 @@ class Rim:
 
     def __init__(self, grid: Grid, energies: Array, kT: float, is_table: bool) -> None:
         self._grid, self._energies, self._kT, self._is_table = grid, energies, kT, is_table
-        self._highest = self._highest_known = energies.max()
-        # Three sums over the faces of each cell.
+        self._highest = energies.max()  # of the model's cells
+        self._highest_known = self._highest  # of those and of their neighbours above the cut-off
+        # For each cell: the weight lost to the cut-off, the summed sizes of its faces to unsampled
+        # cells, and the summed rise in u from its neighbours within the model.
         self._beyond_cut = np.zeros(len(energies))
         self._unsampled_faces = np.zeros(len(energies))
         self._rise_from_neighbours = np.zeros(len(energies))
@@ -80,8 +83,8 @@ class Rim:
         is_kept = next_energies <= self._highest
         is_infinite = next_energies == np.inf
         is_cut = ~is_kept & ~is_infinite
-        # A missing cell may be counted from several faces. This roughly makes up for the faces
-        # between the missing cells, which are lost too.
+        # Beside a slanted rim, a missing cell is counted once along each axis. That errs on the
+        # safe side, and a ragged rim does hinder the flow more than a straight one.
         lost = sizes[is_cut] * _layers_beyond(steps[is_cut], n_layers)
         np.add.at(self._beyond_cut, cells[is_cut], lost)
         if self._is_table:
@@ -105,7 +108,7 @@ class Rim:
         if not on_rim.any():
             return None
         # The energies of barely sampled cells are noisy, so take the mean step over the whole rim.
-        # Only its size counts, because after a biased simulation the rim runs up and down hill.
+        # Only its size counts: after a biased simulation, u may fall towards parts of the rim.
         n_faces = self._unsampled_faces.sum()
         step = np.abs(self._rise_from_neighbours[on_rim]).sum() / n_faces
         # A small hole cannot hide more cells than it has.
@@ -114,8 +117,8 @@ class Rim:
         if self._grid.ndim == 1:
             # A gap in a ring blocks a second route, whose pass is no lower than its two ends.
             return np.maximum(lost, self._least_weight(self._energies[on_rim].max()))
-        # A few stray holes hide no route. Assume the least weight in full only once the missing
-        # cells are a tenth of the model's, which is about what the surroundings of a pass take up.
+        # A few stray holes hide no route. So the least weight grows with the number of missing
+        # cells, until they are a tenth of the model's: a guess at the room that a route needs.
         share = min(1, 10 * n_missing / len(self._energies))
         return np.maximum(lost, share * self._least_weight(self._highest_known))
 

@@ -5,7 +5,7 @@ problem is solved again on a *reference*: a rectangular grid with narrower cells
 error `accuracy/` can estimate and remove. What remains of the difference is the error of the
 irregular cells.
 
-    coarseness.py     a cheap sign that tells whether the extra solve is needed
+    coarseness.py     a cheap indicator that tells whether the extra solve is needed
     other_models.py   builds the reference
     comparison.py     solves it and compares, unless the grid is rectangular itself
 """

@@ -1,7 +1,8 @@
-"""A cheap sign of the grid error on any cells: how much changes from one cell to the next.
+"""A cheap indicator of the grid error on any cells: how much changes from one cell to the next.
 
-The sign, called the *coarseness*, is typically twice the true error of ln(rate). u is the energy in
-kT. `accuracy/rayleigh.py` explains the Rayleigh quotient, its function f and its "shares".
+This indicator, the *coarseness*, is a generous guess at the error of ln(rate). In tests on smooth
+landscapes it came out about twice too large. u is the energy in kT. `accuracy/rayleigh.py` explains
+the Rayleigh quotient and its function f. A face's "share" is its part of the quotient's numerator.
 """
 
 import numpy as np
@@ -24,18 +25,28 @@ def rough_error(assembly: Assembly, quotient: RayleighQuotient) -> GridError:
     shares = quotient.currents(log_flows, steps) * steps * quotient.adjoint_slopes(i, j) / 2
     cell_shares = np.bincount(i, shares, len(u))
 
-    # Along a line, steps in u cause an error of step²/24. Two cells on either side of a barrier can
-    # have the same u, so take the mean over all the faces of a cell. Then double it, since about
-    # half of those faces lie across the slope and have no step.
+    # On an even slope, the rate across a step in u is sinh(step/2) / (step/2) ≈ 1 + step²/24 times
+    # too large. Two cells on either side of a barrier can have the same u, so take the mean over
+    # all the faces of a cell. About half of them lie across the slope and have no step, hence 12.
     squared_steps = np.bincount(i, np.abs(u[j] - u[i]).clip(max=_MAX_STEP) ** 2) / np.bincount(i)
     from_energy = cell_shares @ squared_steps / 12
     # Even on flat ground, f needs several cells to go from its lowest to its highest value.
     from_shape = shares @ (steps / np.ptp(f)) ** 2
-    # A region's edge can lie anywhere along the links that cross it.
+    # The grid moves the edge of a region, or a wall, by up to a cell. That can change the part of
+    # the numerator that lies at this edge by about its own size.
     edges = sum(shares[region.mask[i] != region.mask[j]].sum() for region in quotient.regions)
+    faces, cells = assembly.grid.faces.cells, assembly.domain.cells
+    to_missing_cell = ~np.isin(faces, cells).all(axis=1)
+    edges += cell_shares[np.isin(cells, faces[to_missing_cell])].sum()
 
     lost = assembly.domain.corrections.lost_weights
     gains = rate_gains(lost, np.arange(len(u)), cell_shares, quotient.variance_shares)
     cut, unsampled = np.sum(gains, axis=1)
-    coarseness = from_energy + from_shape + edges
-    return GridError(0.0, coarseness, 0.0, edges, 0.0, cut, unsampled, is_rough=True)
+    # Nothing is known of the error's sign, so all of the coarseness counts as a safety margin.
+    return GridError(
+        higher_order=from_energy + from_shape + edges,
+        worst_edges=edges,
+        cut=cut,
+        unsampled=unsampled,
+        is_rough=True,
+    )

@@ -13,7 +13,7 @@ import numpy as np
 from ...flux.methods import EXACT_METHODS
 from ...grids import VoronoiGrid
 from ..accuracy import (
-    WARNING_THRESHOLD,
+    TARGET_ERROR,
     GridError,
     ModeGridErrors,
     RayleighQuotient,
@@ -27,7 +27,8 @@ from ..solvers.separable import ProductModes
 from .coarseness import rough_error
 from .other_models import OtherModels
 
-_FIRST_MODES = 10  # a warning needs no more modes than these, and more would take longer
+# The diagnostics look at no more modes than these. Further ones are solved only on request.
+_FIRST_MODES = 10
 
 
 def _rectangular_error(assembly: Assembly, quotient: RayleighQuotient) -> GridError:
@@ -43,7 +44,8 @@ def _compare(
 ) -> GridError:
     """The error of the rate in `quotient`; `solve` finds the same rate in another model.
 
-    Unless `always`, the reference is solved only if the coarseness calls for it.
+    Unless `always`, the reference is solved only if the coarseness exceeds `TARGET_ERROR`. That is
+    well below the threshold for a warning, since the centres may see only the foot of a barrier.
     """
     error = rough_error(models.assembly, quotient)
     # The comparison is optional. If it cannot be made, the coarseness still warns of trouble.
@@ -52,11 +54,12 @@ def _compare(
         if models.assembly.method not in EXACT_METHODS:
             exact_rate = solve(models.with_exact_method).rate
             error.method = math.log(quotient.rate / exact_rate)
-        if (always or abs(error.total) > WARNING_THRESHOLD) and models.reference:
+        if (always or abs(error.total) > TARGET_ERROR) and models.reference:
             found = solve(models.reference)
             of_reference = _rectangular_error(models.reference, found)
+            # The comparison cannot tell the causes apart, so `smooth` takes the whole difference.
             error.smooth = math.log(exact_rate / found.rate) + of_reference.signed
-            # The estimate for the reference is good to a factor of two, which needs a margin.
+            # The reference's own error is only estimated, so keep half of it as a safety margin.
             error.higher_order = abs(of_reference.total) / 2
             # The edges of regions cannot be to blame for more than the error that was found.
             error.worst_edges = min(error.worst_edges, abs(error.smooth))

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...grids import RectangularGrid, VoronoiGrid
+from ...grids import Grid, RectangularGrid, VoronoiGrid
 from ...grids.subsets import find_cells
 from ...grids.voronoi import interpolate, is_in_a_cell
 from ...inputs.checks import Array
@@ -24,9 +24,16 @@ from ..assembly import Assembly, assemble
 _MIN_CELLS = {1: 2_000, 2: 64**2, 3: 24**3}
 _MAX_CELLS = 300_000  # a reference of this size takes a few seconds
 # The reference leaves out cells this many kT above the model's highest. They hold no probability
-# to speak of, and their energies could be large enough to overflow.
+# to speak of, and their energies could be large enough to overflow. So could those as far below.
 _HEADROOM = 20.0
 _CLIFF = 10.0  # a cell this many kT above a neighbour is on a cliff, and is hardly ever visited
+
+
+def _exact_model(grid: Grid, u: Array, diffusion: Array) -> Assembly:
+    """The model of the energies `u` with the flux method "exact", on its largest piece."""
+    return assemble(
+        grid, u, 1.0, diffusion, "exact", max_energy=None, largest_component=True, seeds=None
+    )
 
 
 class OtherModels:
@@ -44,7 +51,7 @@ class OtherModels:
         u = np.full(self._grid.n_cells, np.inf)
         u[assembly.domain.cells] = assembly.u
         owners = find_cells(assembly.domain.cells, np.arange(self._grid.n_cells))[0]
-        return assemble(self._grid, u, 1.0, self._diffusion[owners], "exact", None, True, None)
+        return _exact_model(self._grid, u, self._diffusion[owners])
 
     @cached_property
     def reference(self) -> Assembly | None:
@@ -63,11 +70,13 @@ class OtherModels:
         if potential is None or energies is None:
             energies = self._interpolate(points, owners)
         else:
-            # Let the function draw its own walls of +inf, in place of the outlines of the cells.
-            at_owners = try_evaluate(potential, grid.centers)
-            is_included |= at_owners is not None and at_owners[grid_owners] == np.inf
-        # Beyond the `radius` of the cells, go on only uphill. That takes in the flanks of the
-        # valleys, but no well that the points were not meant to cover.
+            # A cell whose centre lies in a wall of +inf is missing, although part of it may be
+            # outside the wall. So include its points, and let the function say which are in it.
+            at_centers = try_evaluate(potential, grid.centers)
+            if at_centers is not None:
+                is_included |= at_centers[grid_owners] == np.inf
+        # Include a point beyond the `radius` of the cells only if it lies higher than its owner.
+        # That takes in the sides of the valleys, but no well that the cells do not cover.
         is_included &= is_in_a_cell(grid, points) | (energies > assembly.energies[owners])
         u = (energies - assembly.energies.min()) / assembly.kT
         u[~(is_included & (np.abs(u) < assembly.u.max() + _HEADROOM))] = np.inf
@@ -75,7 +84,7 @@ class OtherModels:
         of_owners = self._diffusion[owners]
         found = self._evaluate(diffusion, self._diffusion, points)
         values = of_owners if found is None else np.where(found > 0, found, of_owners)
-        return assemble(fine, u, 1.0, values, "exact", None, True, None)
+        return _exact_model(fine, u, values)
 
     def _interpolate(self, points: Array, owners: Array) -> Array:
         """The energies at points within the model's cells `owners`, from those at the centres."""

@@ -95,7 +95,10 @@ def sampled_case(seed):
     count = log_uniform(rng, 3e3, 1e5 * 10 ** (ndim - 1))
     samples = boltzmann_samples(lambda *x: potential(*x) / heat, grid.bounds, count, rng)
     weights = np.exp((1 / heat - 1) * potential(*samples.T))
-    surface = sq.Surface.from_samples(grid, samples, weights, rng.choice([1, 1, 3, 5, 10]))
+    with warnings.catch_warnings():
+        # The box is 2π wide only by chance; its walls are real.
+        warnings.filterwarnings("ignore", "the samples leap")
+        surface = sq.Surface.from_samples(grid, samples, weights, rng.choice([1, 1, 3, 5, 10]))
     return surface, rate
 
 

@@ -201,6 +201,8 @@ def test_fluxes_and_passage_times_are_never_far_off_in_silence(diffusion):
         if said:
             finer = build(sq.RectangularGrid(CIRCLE, advised("bins=", said)))
             cured.append(sq.reactive_flux(finer, source, target).rate / rate - 1)
+        # A new model, since the old one would not warn twice of its grid.
+        model, _ = with_warnings(partial(build, model.grid))
         found, said = with_warnings(partial(sq.first_passage_times, model, target))
         times.append((abs(found[0] / time - 1), steep + said != []))
         if said:

@@ -169,3 +169,18 @@ def test_fluxes_and_passage_times(as_mask):
     model, left, right = results(number_in(r"bins=(\d+)", said))
     assert sq.reactive_flux(model, left, right).rate == pytest.approx(true, rel=0.02)
     assert sq.first_passage_times(model, right).max() == pytest.approx(1 / true, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    "potential",
+    [
+        lambda x, y: np.where((np.abs(x) < 0.4) & (np.abs(y) > 0.2), np.inf, 0),
+        lambda x, y: 3 * np.exp(-(x**2) / 0.0018) + 0 * y,
+    ],
+    ids=["a neck between walls", "a thin barrier"],
+)
+def test_features_about_as_narrow_as_a_cell_warn(potential):
+    box = [(-2, 2)] * 2
+    true = slowest(sq.RectangularGrid(box, (400, 100)), potential)[0].eigenvalues[1]
+    spectrum, said = slowest(sq.HexagonalGrid(box, 30), potential)
+    assert said and abs(spectrum.eigenvalues[1] / true - 1) > 0.15

@@ -94,8 +94,8 @@ def test_a_higher_cut_is_never_advised_across_empty_bins(fill):
     apart = sq.Surface(surface.grid, gap, "kT")
     with pytest.raises(ValueError, match="between them; give energies to the cells in between"):
         apart.model(max_energy=8.15)
-    (said,) = slowest(lambda: apart.model(max_energy=8.15, largest_component=True))[1]
-    assert "lacks 50 %" in said and "max_energy" not in said
+    said = slowest(lambda: apart.model(max_energy=8.15, largest_component=True))[1]
+    assert "lacks 50 %" in said[0] and "max_energy" not in str(said)
 
 
 def test_a_gap_in_a_ring_may_hide_a_second_route_but_a_stray_hole_is_harmless():
@@ -129,10 +129,12 @@ def test_a_sparse_histogram_warns_and_each_remedy_does(min_count):
 
 
 @pytest.mark.slow
-def test_no_sampled_rate_is_far_off_in_silence():
+@pytest.mark.parametrize("factor", [1, 2], ids=["as it is", "refined"])
+def test_no_sampled_rate_is_far_off_in_silence(factor):
     errors, warned = [], []
     for seed in range(200):
         surface, true = sampled_case(seed)
+        surface = surface.refined(factor)
         model, said = with_warnings(lambda: surface.model(largest_component=True))  # noqa: B023
         spectrum, more = with_warnings(lambda: model.spectrum(min(2, model.n_cells)))  # noqa: B023
         errors.append(abs(spectrum.eigenvalues[-1] / true + 1))
@@ -222,3 +224,12 @@ def test_a_result_warns_again_if_it_is_asked_for_again_or_needs_more():
     )[1]
     assert advised("bins=", on_barrier) > 10 * advised("bins=", first)
     assert on_barrier[0].endswith("if the regions end deep in the wells")
+
+
+def test_a_small_dropped_piece_does_not_hide_holes_at_the_pass():
+    surface = holed_valley(np.nan)
+    x, y = surface.grid.centers.T
+    island = np.where((np.abs(x - 2.1) < 0.1) & (y > 3.3), 0, surface.energies)
+    surface = sq.Surface(surface.grid, island, "kT")
+    dropped, holes = slowest(lambda: surface.model(largest_component=True))[1]
+    assert "the largest piece lacks" in dropped and "border on the pass" in holes
