@@ -82,6 +82,8 @@ class Advice:
         if error.refinement > 1 or not remedies:
             remedies.append(self._how_to_refine(error.refinement))
         size = f"is estimated at {error_size(error.total)}"
+        if size.endswith("%"):
+            size += " of the value returned"
         if error.is_rough:
             size = "may be large, but cannot be estimated on this grid"
         message = f"the grid error of {what} {size}; {', and '.join(remedies)}"

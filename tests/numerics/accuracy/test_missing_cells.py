@@ -184,7 +184,10 @@ def test_the_warning_the_table_and_the_array_give_one_number():
         sq.Model(ring, sq.potentials.periodic_double_well, sigma=0.9).spectrum
     )
     size = f"{-100 * spectrum.grid_errors[1] / spectrum.eigenvalues[1]:.0f} %"
-    assert f"estimated at {size};" in said and f"<td>{size}</td>" in spectrum._repr_html_()
+    assert (
+        f"estimated at {size} of the value returned;" in said
+        and f"<td>{size}</td>" in spectrum._repr_html_()
+    )
 
 
 def test_an_estimate_past_its_range_gives_no_figure():
