@@ -113,6 +113,7 @@ def test_a_gap_in_a_ring_may_hide_a_second_route_but_a_stray_hole_is_harmless():
 
 
 @pytest.mark.parametrize("min_count", [1, 3, 5])
+@pytest.mark.slow
 def test_a_sparse_histogram_warns_and_each_remedy_does(min_count):
     box, true = [(-2, 2), (-3, 3)], 0.1191
 

@@ -46,6 +46,7 @@ def test_flux_and_passage_time_equal_the_sums_along_the_slow_axis(wide, monkeypa
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
 def test_iteration_agrees_with_factors_on_rough_landscapes(seed, monkeypatch):
     rng = np.random.default_rng(seed)
     box = [(0, 1)] * 3
