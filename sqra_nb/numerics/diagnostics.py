@@ -7,6 +7,7 @@
                   energies; missing cells or the grid distort a slow eigenvalue
     `of_routes`   the energy jumps steeply on the way to a region where transitions start or end
     `of_rate`     missing cells or the grid distort the time or the rate of going to a region
+    `of_table`    a surface had missing cells or too few points before it was refined
 
 A `Surface` is a table of free energies estimated from a simulation. Where that simulation rarely
 went, the table is noisy and can show a well that does not exist. Cells are *missing* if they are
@@ -39,13 +40,10 @@ from .accuracy.steps import Step, steepest_step, unresolved_step
 from .advice import Advice, on_cut, on_unsampled
 from .assembly import Assembly
 from .assembly.assembly import in_kT
-from .reference import ModeErrors, mode_errors, transition_error
+from .reference import MODES_TO_CHECK, ModeErrors, mode_errors, transition_error
 from .solvers import TRUSTED
 from .solvers.separable import ProductModes
 
-# Only this many modes are checked for a pass that missing cells narrow, since each costs one error
-# estimate.
-_MODES_TO_CHECK = 10
 # A state (a region of cells) with less probability than this may be an artefact of sampling. Real
 # rare states lie above it: the conformation C7ax of the molecule alanine dipeptide has 0.8 %.
 _RARE = 1e-3
@@ -157,7 +155,7 @@ class Diagnostics:
         assembly = self._assembly
         if all(weight is None for weight in assembly.domain.corrections.lost_weights):
             return
-        for n in range(1, min(len(modes.rates), _MODES_TO_CHECK)):
+        for n in range(1, min(len(modes.rates), MODES_TO_CHECK)):
             if assembly.names and modes.population(n) < _RARE:
                 continue  # noise is bound to border on unsampled cells
             error = errors.screened(n)

@@ -64,7 +64,7 @@ class Rim:
     """
 
     def __init__(self, grid: Grid, energies: Array, kT: float, is_table: bool) -> None:
-        self._grid, self._energies, self._kT, self._is_table = grid, energies, kT, is_table
+        self._grid, self.energies, self._kT, self._is_table = grid, energies, kT, is_table
         self._highest = energies.max()  # of the model's cells
         self._highest_known = self._highest  # of those and of their neighbours above the cut-off
         # For each cell: the weight lost to the cut-off, the summed sizes of its faces to unsampled
@@ -79,7 +79,7 @@ class Rim:
         `sizes` holds each face's area times the distance between the centres, over the volume of
         its cell; that is 1 for equal boxes. The grid is about `n_layers` cells across.
         """
-        steps = (next_energies - self._energies[cells]) / self._kT
+        steps = (next_energies - self.energies[cells]) / self._kT
         is_kept = next_energies <= self._highest
         is_infinite = next_energies == np.inf
         is_cut = ~is_kept & ~is_infinite
@@ -112,14 +112,14 @@ class Rim:
         n_faces = self._unsampled_faces.sum()
         step = np.abs(self._rise_from_neighbours[on_rim]).sum() / n_faces
         # A small hole cannot hide more cells than it has.
-        n_missing = self._grid.n_cells - len(self._energies)
+        n_missing = self._grid.n_cells - len(self.energies)
         lost = self._unsampled_faces * _layers_beyond(step, n_missing / n_faces)
         if self._grid.ndim == 1:
             # A gap in a ring blocks a second route, whose pass is no lower than its two ends.
-            return np.maximum(lost, self._least_weight(self._energies[on_rim].max()))
+            return np.maximum(lost, self._least_weight(self.energies[on_rim].max()))
         # A few stray holes hide no route. So the least weight grows with the number of missing
         # cells, until they are a tenth of the model's: a guess at the room that a route needs.
-        share = min(1, 10 * n_missing / len(self._energies))
+        share = min(1, 10 * n_missing / len(self.energies))
         return np.maximum(lost, share * self._least_weight(self._highest_known))
 
     def _least_weight(self, level: float) -> Array | float:
@@ -131,5 +131,5 @@ class Rim:
         """
         if self._grid.periodic == (False,):
             return 0.0
-        exponents = np.minimum((self._energies - level) / self._kT, _MAX_EXPONENT)
+        exponents = np.minimum((self.energies - level) / self._kT, _MAX_EXPONENT)
         return _MIN_LOST_WEIGHT * np.exp(exponents)

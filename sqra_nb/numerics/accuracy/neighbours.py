@@ -62,9 +62,8 @@ class NeighbourTable:
     corrections: SubcellCorrections = field(default_factory=SubcellCorrections)
     # For each cell, π under "exact" divided by the model's own π; None if the two are the same.
     reweighting: Array | None = None
-    is_averaged: bool = (
-        False  # whether π comes from a histogram, and not from values at the centres
-    )
+    # Whether π comes from a histogram, and not from values at the centres.
+    is_averaged: bool = False
 
     def bins(self, cells: Array, axis: int) -> Array:
         """The position of each of these cells along an axis."""

@@ -101,13 +101,13 @@ class RayleighQuotient:
         was last in the source and not in the target.
         """
         from_source = stationary * backward
+        total = from_source.sum()
         order = np.argsort(backward)
         # To reach the target, all the probability on the source's side of a face has to cross that
         # face. That is the side with the larger f. So dφ/df in a cell is proportional to the sum of
         # π over the cells whose f is at least as large.
-        slopes = _sum_from_above(stationary, order) / from_source.sum()
+        slopes = _sum_from_above(stationary, order) / total
         adjoint = _integrate_adjoint(backward, order, slopes)
-        total = from_source.sum()
         return cls(flux / total, backward, from_source / total, flux, flux, regions, adjoint)
 
     @classmethod

@@ -106,7 +106,7 @@ def _boundary_corrections(
     `energy_of` returns the energies of any cells, given their grid indices. Each face is also
     handed to the `rim`.
     """
-    energies = energy_of(cells)
+    energies = rim.energies
     cut_energy = energies.max()  # approximates the energy at which max_energy ends the model
     offsets = np.zeros(len(cells))
     at_boundary = np.zeros((grid.ndim, len(cells)), dtype=bool)

@@ -10,6 +10,6 @@ irregular cells.
     comparison.py     solves it and compares, unless the grid is rectangular itself
 """
 
-from .comparison import ModeErrors, mode_errors, transition_error
+from .comparison import MODES_TO_CHECK, ModeErrors, mode_errors, transition_error
 
-__all__ = ["ModeErrors", "mode_errors", "transition_error"]
+__all__ = ["MODES_TO_CHECK", "ModeErrors", "mode_errors", "transition_error"]

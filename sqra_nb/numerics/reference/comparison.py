@@ -27,8 +27,9 @@ from ..solvers.separable import ProductModes
 from .coarseness import rough_error
 from .other_models import OtherModels
 
-# The diagnostics look at no more modes than these. Further ones are solved only on request.
-_FIRST_MODES = 10
+# The diagnostics check only this many modes, since each costs one error estimate. So a reference is
+# solved for further ones only on request.
+MODES_TO_CHECK = 10
 
 
 def _rectangular_error(assembly: Assembly, quotient: RayleighQuotient) -> GridError:
@@ -90,6 +91,7 @@ class ReferenceModeErrors:
     def __init__(self, modes: ProductModes, models: OtherModels) -> None:
         self._modes, self._models = modes, models
         self._solved: dict[Assembly, ProductModes] = {}
+        self._cache: dict[tuple[int, bool], GridError] = {}  # keys: the arguments of `of_mode`
 
     def screened(self, n: int) -> GridError:
         """Enough of the error of mode n to decide on a warning."""
@@ -101,11 +103,14 @@ class ReferenceModeErrors:
 
         def solve(other: Assembly) -> RayleighQuotient:
             if other not in self._solved or len(self._solved[other].rates) <= n:
-                count = min(k, _FIRST_MODES) if n < _FIRST_MODES else k
+                count = min(k, MODES_TO_CHECK) if n < MODES_TO_CHECK else k
                 self._solved[other] = ProductModes([other.chain], count)
             return mode_quotient(self._solved[other], 0, n - 1)
 
-        return _compare(self._models, mode_quotient(self._modes, 0, n - 1), solve, always)
+        if (n, always) not in self._cache:
+            quotient = mode_quotient(self._modes, 0, n - 1)
+            self._cache[n, always] = _compare(self._models, quotient, solve, always)
+        return self._cache[n, always]
 
 
 ModeErrors = ModeGridErrors | ReferenceModeErrors
