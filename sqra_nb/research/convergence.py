@@ -28,13 +28,13 @@ from ..flux.diffusion import diffusion_parts
 from ..grids import RectangularGrid
 from ..grids.base import parse_bounds, parse_periodic
 from ..inputs.checks import Array, DiscretizationError, positive_number, warn_accuracy, whole_number
-from ..inputs.interfaces import DiffusionLike, Function, SurfaceEnergies
+from ..inputs.interfaces import DiffusionLike, Function
 from ..inputs.resources import progress
 from ..model import Model, assembly_of, diagnostics_of
 from ..potentials import SeparablePotential
 from ..spectrum import Eigenvalues
 from .files.units import thermal_energy
-from .surface import Surface
+from .surface import Surface, as_potential, check_unrefined
 
 _GRIDS_PER_EXTRAPOLATION = (
     4  # Extrapolating from four grids removes the error terms in h², h⁴ and h⁶.
@@ -218,8 +218,8 @@ def _surface_refinement(surface: Surface, max_cells: int, options: dict[str, Any
             "an array of diffusion coefficients fits only one grid; give a function, such as "
             "Surface(surface.grid, array, None)"
         )
-    energies = SurfaceEnergies(surface.energies, surface.names, surface.unit, surface.averaged)
-    unrefined = Model(grid, energies, diagnostics=False, **options)
+    unrefined = Model(grid, as_potential(surface), diagnostics=False, **options)
+    check_unrefined(surface, unrefined, options["max_energy"])
     diagnostics_of(unrefined).before_refining()
     # Apply max_energy only once: the cells that the unrefined model excludes become unsampled.
     # Measure the energies in kT, so that refining a histogram needs no temperature.

@@ -218,29 +218,16 @@ class Surface:
         >>> round(surface.model(temperature=300).kT, 3)
         2.494
         """
-        kT = thermal_energy(self.unit, temperature)
         model = Model(
             self.grid,
-            self._as_potential(temperature),
-            kT=kT,
+            as_potential(self, temperature),
+            kT=thermal_energy(self.unit, temperature),
             diffusion=diffusion,
             max_energy=max_energy,
             largest_component=largest_component,
         )
-        if table := self._unrefined:
-            # The faults of the data hardly depend on D, which may fit only the finer grid. And the
-            # check is optional: the coarse cells may be too steep to give a model at all.
-            with suppress(ValueError):
-                potential = table._as_potential(temperature)
-                coarse = assemble(table.grid, potential, kT, 1.0, "exact", max_energy, True, None)
-                diagnostics_of(model).of_table(coarse, "the table's slowest rate")
+        check_unrefined(self, model, max_energy)
         return model
-
-    def _as_potential(self, temperature: float) -> SurfaceEnergies:
-        """The energies, with what a model at this temperature needs to know about them."""
-        needs_temperature = self.averaged and self.unit != "kT" and temperature != 300
-        options = f", temperature={temperature:g}" if needs_temperature else ""
-        return SurfaceEnergies(self.energies, self.names, self.unit, self.averaged, options)
 
     def refined(self, factor: int = 2, temperature: float = 300) -> Surface:
         """Interpolate the surface smoothly onto a finer grid.
@@ -393,3 +380,31 @@ class Surface:
     def __repr__(self) -> str:
         sampled = np.count_nonzero(self.energies < np.inf)
         return f"Surface({self.grid!r}, {sampled:,} sampled, unit={self.unit!r})"
+
+
+def as_potential(surface: Surface, temperature: float = 300) -> SurfaceEnergies:
+    """The energies of a surface, with what a model at this temperature needs to know about them."""
+    needs_temperature = surface.averaged and surface.unit != "kT" and temperature != 300
+    options = f", temperature={temperature:g}" if needs_temperature else ""
+    return SurfaceEnergies(surface.energies, surface.names, surface.unit, surface.averaged, options)
+
+
+def check_unrefined(surface: Surface, model: Model, max_energy: float | None) -> None:
+    """If the `model`'s surface was made by `refined`, warn of the faults in the original table."""
+    table = surface._unrefined
+    if table is None:
+        return
+    # The faults of the data hardly depend on D, which may fit only the finer grid, so take D = 1.
+    # The check is optional, since the coarse cells may be too steep to give a model at all.
+    with suppress(ValueError):
+        coarse = assemble(
+            table.grid,
+            as_potential(table),
+            model.kT,
+            1.0,
+            "exact",
+            max_energy,
+            largest_component=True,
+            seeds=None,
+        )
+        diagnostics_of(model).of_table(coarse, "the table's slowest rate")

@@ -184,3 +184,15 @@ def test_features_about_as_narrow_as_a_cell_warn(potential):
     true = slowest(sq.RectangularGrid(box, (400, 100)), potential)[0].eigenvalues[1]
     spectrum, said = slowest(sq.HexagonalGrid(box, 30), potential)
     assert said and abs(spectrum.eigenvalues[1] / true - 1) > 0.15
+
+
+def test_a_rectangular_grid_is_advised_where_no_voronoi_grid_would_do():
+    def steep(x, y):
+        return 200 * (x**2 - 1) ** 2 + 2 * y**2
+
+    box, options = [(-2, 2)] * 2, {"max_energy": 230, "largest_component": True}
+    said = slowest(sq.VoronoiGrid.random(box, 3000, rng=0), steep, **options)[1]
+    assert said[0].endswith("use a RectangularGrid")
+    spectrum, said = slowest(sq.RectangularGrid(box, (1000, 20)), steep, **options)
+    kramers = 2 * np.sqrt(1600 * 800) / (2 * np.pi) * np.exp(-200.0)
+    assert not said and -spectrum.eigenvalues[1] == pytest.approx(kramers, rel=0.02, abs=0)

@@ -230,6 +230,9 @@ def test_a_result_warns_again_if_it_is_asked_for_again_or_needs_more():
     )[1]
     assert advised("bins=", on_barrier) > 10 * advised("bins=", first)
     assert on_barrier[0].endswith("if the regions end deep in the wells")
+    coarse = sq.Model(model.grid, lambda x: 5 * (x**2 - 1) ** 2, **UNIT)
+    in_wells = with_warnings(lambda: sq.reactive_flux(coarse, lambda x: x < -1, lambda x: x > 1))[1]
+    assert advised("bins=", in_wells) < advised("bins=", on_barrier) / 5
 
 
 def test_a_small_dropped_piece_does_not_hide_holes_at_the_pass():
@@ -239,3 +242,20 @@ def test_a_small_dropped_piece_does_not_hide_holes_at_the_pass():
     surface = sq.Surface(surface.grid, island, "kT")
     dropped, holes = slowest(lambda: surface.model(largest_component=True))[1]
     assert "the largest piece lacks" in dropped and "border on the pass" in holes
+
+
+def test_a_refined_histogram_keeps_the_warning_of_its_holes():
+    points = np.random.default_rng(4).uniform(-2, 2, (200_000, 2))
+    energies = 4 * (points[:, 0] ** 2 - 1) ** 2 + 3 * points[:, 1] ** 2
+    samples = points[np.random.default_rng(5).random(len(points)) < np.exp(-energies)]
+    table = sq.Surface.from_samples(sq.RectangularGrid([(-2, 2)] * 2, 24), samples)
+    size = re.search(
+        r"may be .* faster", slowest(lambda: table.model(largest_component=True))[1][0]
+    )[0]
+    fine = table.refined(3)
+    for action in (
+        lambda: fine.model(largest_component=True).spectrum(2),
+        lambda: sq.converge(fine, k=2, largest_component=True),
+    ):
+        (said,) = with_warnings(action)[1]
+        assert said.startswith("unsampled cells border on the pass") and size in said
