@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 from scipy import sparse
 from scipy.sparse import csgraph
+from scipy.spatial.transform import Rotation
 
 from ..figures.diffusion_fits import AXIS_COLORS
 from ..figures.style import MAP_LABEL_STYLE
@@ -43,15 +44,6 @@ def _unit_vector(vector: Array) -> Array:
     return np.asarray(vector / np.linalg.norm(vector))
 
 
-def _rotate(points: Array, axis: Array, angle: float) -> Array:
-    """Rotate points by `angle` about the unit vector `axis` through the origin.
-
-    This is Rodrigues' formula: the part of each point along the axis stays, and the rest turns.
-    """
-    along = np.outer(points @ axis, axis)
-    return along + np.cos(angle) * (points - along) + np.sin(angle) * np.cross(axis, points)
-
-
 def _set_dihedral(positions: Array, atoms: list[int], angle: float) -> None:
     """Set the dihedral angle of four bonded atoms a–b–c–d, by changing `positions` in place.
 
@@ -69,7 +61,8 @@ def _set_dihedral(positions: Array, atoms: list[int], angle: float) -> None:
     graph = sparse.coo_array((np.ones(len(bonds)), bonds.T), shape=(len(positions),) * 2)
     fragment = csgraph.connected_components(graph, directed=False)[1]
     moving = fragment == fragment[atoms[2]]
-    positions[moving] = c + _rotate(positions[moving] - c, axis, angle - current)
+    rotation = Rotation.from_rotvec((angle - current) * axis)
+    positions[moving] = c + rotation.apply(positions[moving] - c)
 
 
 def conformation(phi: float, psi: float) -> Array:
@@ -96,7 +89,7 @@ def draw_molecule(ax: Axes, phi: float, psi: float, view: float) -> None:
     The z coordinate points at the viewer and sets the drawing order, so near atoms cover far ones.
     """
     structure = _structure()
-    positions = _rotate(conformation(phi, psi), np.array([0.0, 1.0, 0.0]), view)
+    positions = Rotation.from_euler("y", view).apply(conformation(phi, psi))
     elements = structure["elements"]
     bonds = structure["bonds"]
     # The two bonds that φ and ψ rotate about are highlighted. This dictionary gives each the index
