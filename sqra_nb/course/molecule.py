@@ -11,12 +11,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle
-from scipy import sparse
-from scipy.sparse import csgraph
 from scipy.spatial.transform import Rotation
 
 from ..figures.diffusion_fits import AXIS_COLORS
 from ..figures.style import MAP_LABEL_STYLE
+from ..grids.subsets import connected_groups
 from ..inputs.checks import Array
 from ..research.examples import example_data
 
@@ -58,8 +57,7 @@ def _set_dihedral(positions: Array, atoms: list[int], angle: float) -> None:
 
     # Without the bond b–c, the molecule falls into two fragments. The fragment with c moves.
     bonds = np.array([bond for bond in _structure()["bonds"] if {*bond} != {*atoms[1:3]}])
-    graph = sparse.coo_array((np.ones(len(bonds)), bonds.T), shape=(len(positions),) * 2)
-    fragment = csgraph.connected_components(graph, directed=False)[1]
+    fragment = connected_groups(bonds, len(positions))
     moving = fragment == fragment[atoms[2]]
     rotation = Rotation.from_rotvec((angle - current) * axis)
     positions[moving] = c + rotation.apply(positions[moving] - c)

@@ -12,6 +12,8 @@ axes. That product is the stride of the axis. A grid of shape (4, 5, 6) has the 
 import math
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from ..inputs.checks import Array
 from .base import Grid
@@ -69,6 +71,15 @@ def find_cells(cells: Array, wanted: Array) -> tuple[Array, Array]:
         return np.zeros(len(wanted), dtype=np.intp), np.zeros(len(wanted), dtype=bool)
     positions = np.searchsorted(cells, wanted).clip(max=len(cells) - 1)
     return positions, cells[positions] == wanted
+
+
+def connected_groups(pairs: Array, count: int) -> Array:
+    """Label `count` items by group: two get the same label if a chain of `pairs` joins them.
+
+    `pairs` has shape (n, 2), and each row holds the indices of two items, such as adjacent cells.
+    """
+    graph = sparse.csr_array((np.ones(len(pairs)), pairs.T), shape=(count, count))
+    return csgraph.connected_components(graph, directed=False)[1]
 
 
 def next_cells(grid: RectangularGrid, cells: Array) -> Array:

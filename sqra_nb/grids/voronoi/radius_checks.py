@@ -21,11 +21,10 @@ import math
 from bisect import bisect_left
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from ...inputs.checks import Array, DiscretizationError, percent
 from ..base import Faces, box_lengths
+from ..subsets import connected_groups
 from .ghost_points import local_spacings
 from .voronoi_grid import VoronoiGrid, sites_of
 
@@ -124,10 +123,8 @@ def _widest_gap(faces: Faces, included: Array, weights: Array, share: float) -> 
     distances = faces.distances[usable]
 
     def connects(max_step: float) -> bool:
-        first, second = pairs[distances <= max_step].T
-        graph = sparse.csr_array((np.ones(len(first)), (first, second)), (len(included),) * 2)
-        _, components = csgraph.connected_components(graph, directed=False)
-        totals = np.bincount(components, weights * included)
+        groups = connected_groups(pairs[distances <= max_step], len(included))
+        totals = np.bincount(groups, weights * included)
         return bool(totals.max() >= share * totals.sum())
 
     # Raising the limit never disconnects cells, so a binary search over the sorted distances finds

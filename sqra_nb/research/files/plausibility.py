@@ -8,10 +8,9 @@ is a one-dimensional surface: the values as a function of a single coordinate.
 import re
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from ...grids import RectangularGrid
+from ...grids.subsets import connected_groups
 from ...inputs.checks import Array, brief, warn_accuracy
 from .quantities import Kind, kind_of
 from .regularity import is_unordered
@@ -120,16 +119,6 @@ def warn_of_zeros(grid: RectangularGrid, energies: Array) -> None:
         )
 
 
-def _connected_components(grid: RectangularGrid, included: Array) -> Array:
-    """Label the `included` cells by group: two get the same label if a route joins them.
-
-    A route leads from neighbour to neighbour, through included cells only.
-    """
-    first, second = grid.faces.cells[included[grid.faces.cells].all(axis=1)].T
-    links = sparse.coo_array((np.ones(len(first)), (first, second)), (grid.n_cells,) * 2)
-    return np.asarray(csgraph.connected_components(links, directed=False)[1][included])
-
-
 def warn_of_plateau(grid: RectangularGrid, energies: Array) -> None:
     """Warn if many cells have exactly the maximum energy, and advise how to exclude them.
 
@@ -145,8 +134,10 @@ def warn_of_plateau(grid: RectangularGrid, energies: Array) -> None:
     # The cut-off to propose for `max_energy` lies halfway between the plateau and the next lower
     # energy. Like `heights`, it is measured from the lowest energy.
     cutoff = np.unique(sampled)[-2:].mean() - sampled.min()
-    components = _connected_components(grid, heights < cutoff)
-    kept_heights = heights[heights < cutoff]
+    is_kept = heights < cutoff
+    kept_pairs = grid.faces.cells[is_kept[grid.faces.cells].all(axis=1)]
+    components = connected_groups(kept_pairs, grid.n_cells)[is_kept]
+    kept_heights = heights[is_kept]
     # Removing the plateau may leave some cells with no route to the largest group of connected
     # cells; `disconnected` holds their heights. If one of them is below half the cut-off, a real
     # well would be lost. Otherwise they are taken for stray cells that may be dropped.
