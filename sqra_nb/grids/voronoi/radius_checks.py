@@ -48,13 +48,12 @@ def is_disconnected_by_radius(grid: VoronoiGrid, included: Array, u: Array, allo
     advises a radius. That radius connects the probable cells, which are found from their volumes
     and their energies `u`, in units of kT.
     """
-    equal_weights = np.ones(grid.n_cells)
-    if grid.radius is None or _widest_gap(grid.faces, included, equal_weights, share=1) < np.inf:
+    if grid.radius is None or _widest_gap(grid.faces, included) < np.inf:
         return False
     if not allowed:
         # A radius can help only if the cells are connected when their size is not limited at all.
         unlimited_faces = VoronoiGrid(grid.centers, grid.bounds, grid.periodic).faces
-        if _widest_gap(unlimited_faces, included, equal_weights, share=1) < np.inf:
+        if _widest_gap(unlimited_faces, included) < np.inf:
             _, remedy = _advise_radius(unlimited_faces, included, grid.volumes * np.exp(-u))
             raise DiscretizationError(
                 f"with radius={grid.radius:g} the cells fall into disconnected pieces; {remedy}, "
@@ -105,18 +104,21 @@ def _advise_radius(faces: Faces, included: Array, weights: Array) -> tuple[float
     remedy = f"give the VoronoiGrid radius={_ADVISED_RADIUS * gap:.2g}"
     # Cells touch only if their points are within two radii (1.9 leaves a margin). So the advised
     # radius may still leave some improbable points disconnected.
-    gap_for_all_cells = _widest_gap(faces, included, np.ones(len(included)), share=1)
+    gap_for_all_cells = _widest_gap(faces, included)
     if gap_for_all_cells > 1.9 * _ADVISED_RADIUS * gap:
         remedy += " (and the model largest_component=True, to drop stray points)"
     return gap, remedy
 
 
-def _widest_gap(faces: Faces, included: Array, weights: Array, share: float) -> float:
+def _widest_gap(
+    faces: Faces, included: Array, weights: Array | float = 1, share: float = 1
+) -> float:
     """The smallest limit on the length of a step that still connects enough of the cells.
 
     A step leads across a face from one centre to the next, and only between cells of the mask
     `included`. Enough are connected if one connected group holds at least the fraction `share` of
-    these cells' total `weights`. The result is inf if even steps of any length do not achieve that.
+    these cells' total `weights`; by default it must hold all of them. The result is inf if even
+    steps of any length do not achieve that.
     """
     usable = included[faces.cells].all(axis=1)
     pairs = faces.cells[usable].astype(np.int32)
