@@ -7,7 +7,7 @@ K_ij = √(Q_ij Q_ji) are a symmetric form of its rates.
 """
 
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 
@@ -20,18 +20,13 @@ from ...inputs.checks import Array, DiscretizationError
 from ...inputs.interfaces import FieldLike, Function, SurfaceEnergies
 from ..accuracy import SubcellCorrections
 from ..projection import Projection
-from ..solvers.chain import Chain
+from ..solvers.chain import Chain, outer_product, outer_sum
 from ..solvers.separable import ProductModes, solve_product
 from .domain import Domain, require_cells
 
 # A model past either limit gets its rate matrix from `Chain.rate_matrix` instead of `rates.py`.
 _PLAIN_MAX_CELLS = 100_000  # larger models free c after assembly, to save memory
 _PLAIN_MAX_SPREAD = 900  # kT; exp(900/2) times a flat rate of 1e100 is still a float
-
-
-def outer_sum(lines: list[Array]) -> Array:
-    """All sums a_i + b_j + … of one entry from each array, flat in C order."""
-    return reduce(np.add.outer, lines).ravel()
 
 
 def in_kT(energies: Array, kT: float) -> Array:
@@ -158,7 +153,7 @@ class Assembly:
     def weights(self) -> Array:
         """The weight w of each cell, relative to the largest."""
         require_cells(self.grid, self.n_cells)
-        return reduce(np.multiply.outer, self._weights).ravel()
+        return outer_product(self._weights)
 
     @cached_property
     def chain(self) -> Chain:

@@ -20,8 +20,9 @@ from ...inputs.interfaces import DiffusionLike, PotentialLike, SurfaceEnergies
 from ...inputs.resources import require_memory
 from ...potentials import SeparablePotential
 from ..accuracy import subcell_corrections
+from ..solvers.chain import outer_sum
 from . import cutoff
-from .assembly import Assembly, Problem, in_kT, outer_sum
+from .assembly import Assembly, Problem, in_kT
 from .domain import require_cells
 from .flood_fill import FloodFill
 

@@ -25,7 +25,7 @@ gives their columns, and row i takes up the positions from indptr[i] to just bef
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property, reduce
 
 import numpy as np
@@ -52,6 +52,16 @@ def kronecker_sum(factors: Sequence[sparse.csr_array]) -> sparse.csr_array:
     return reduce(
         lambda slow, fast: sparse.csr_array(sparse.kronsum(fast, slow, format="csr")), factors
     )
+
+
+def outer_sum(lines: Iterable[Array]) -> Array:
+    """All sums a_i + b_j + … of one entry from each array, in the order of the cells."""
+    return reduce(np.add.outer, lines).ravel()
+
+
+def outer_product(lines: Iterable[Array]) -> Array:
+    """All products a_i · b_j · … of one entry from each array, in the order of the cells."""
+    return reduce(np.multiply.outer, lines).ravel()
 
 
 def row_indices(matrix: sparse.csr_array) -> Array:
@@ -105,7 +115,7 @@ class Chain:
         """The joint chain of independent chains, whose states are all combinations of theirs."""
         if len(factors) == 1:
             return factors[0]
-        logs = reduce(np.add.outer, [factor.log_stationary for factor in factors]).ravel()
+        logs = outer_sum(factor.log_stationary for factor in factors)
         return cls([factor.coupling for factor in factors], logs)
 
     @cached_property

@@ -28,13 +28,12 @@ K_ij = √(Q_ij Q_ji) are a symmetric form of its rates.
 
 import itertools
 import math
-from functools import reduce
 
 import numpy as np
 
 from ...inputs.checks import Array
 from ...inputs.resources import fits_in_memory, n_threads, one_blas_thread, progress, require_memory
-from .chain import Chain
+from .chain import Chain, outer_sum
 from .guess import RandomTestVectors, mean_field_modes, mean_field_vector
 from .modes import (
     LARGE_CHAIN,
@@ -87,7 +86,7 @@ def _spectral_bound(chain: Chain) -> float:
     By Gershgorin's theorem, no eigenvalue of a matrix exceeds the largest sum of absolute values in
     one of its rows. A and −Q have the same eigenvalues, so the smaller of their two bounds holds.
     """
-    row_sums = reduce(np.add.outer, [factor.sum(axis=1) for factor in chain.couplings]).ravel()
+    row_sums = outer_sum(factor.sum(axis=1) for factor in chain.couplings)
     bound_for_a = (chain.exit_rates + row_sums).max()
     bound_for_q = 2 * chain.exit_rates.max()
     return float(min(bound_for_a, bound_for_q)) * 1.001

@@ -21,14 +21,13 @@ K_ij = √(Q_ij Q_ji) are a symmetric form of its rates.
 """
 
 import math
-from functools import reduce
 from itertools import combinations
 
 import numpy as np
 from scipy import linalg
 
 from ...inputs.checks import Array
-from .chain import Chain
+from .chain import Chain, outer_sum
 from .vector_block import ChebyshevFilter
 
 # No guess is made if an axis has more bins, since each axis is diagonalised as a dense matrix.
@@ -108,9 +107,9 @@ def mean_field_vector(chain: Chain, terms: list[Array], mode: int) -> Array:
     functions = [term[:, mode].astype(np.float32) for term in terms]
     # Sum each half of the axes separately, so that only the last sum has the size of the grid.
     half = len(terms) // 2
-    first_half = reduce(np.add.outer, functions[:half]).ravel()
-    second_half = reduce(np.add.outer, functions[half:]).ravel()
-    vector = np.add.outer(first_half, second_half).ravel()
+    first_half = outer_sum(functions[:half])
+    second_half = outer_sum(functions[half:])
+    vector = outer_sum([first_half, second_half])
     return np.multiply(vector, chain.sqrt_stationary, out=vector)
 
 

@@ -10,8 +10,7 @@ K_ij = √(Q_ij Q_ji) are a symmetric form of its rates.
 """
 
 import math
-from collections.abc import Iterable
-from functools import cached_property, reduce
+from functools import cached_property
 from operator import getitem
 from typing import Any
 
@@ -20,7 +19,7 @@ import numpy as np
 from ...inputs.checks import EPS, Array
 from ...inputs.resources import require_memory
 from . import slowest_modes
-from .chain import Chain
+from .chain import Chain, outer_product, outer_sum
 from .direct import direct_modes
 from .eigenvectors import right_eigenvectors
 from .modes import Modes
@@ -44,16 +43,11 @@ def split_axes(chain: Chain) -> tuple[list[Chain], float] | None:
     # `spread` is the range, from least to greatest, of the difference between ln π and the sum of
     # these terms. Ignoring that difference changes no eigenvalue by more than a factor exp(spread),
     # which is a relative error of about `spread`.
-    spread = float(np.ptp(logs - reduce(np.add.outer, profiles)))
+    spread = float(np.ptp(chain.log_stationary - outer_sum(profiles)))
     if spread > 1e-8:  # This is a hundredth of the relative error that the library promises.
         return None
     axes = zip(chain.couplings, profiles, strict=True)
     return [Chain([coupling], profile) for coupling, profile in axes], spread
-
-
-def _outer_product(vectors: Iterable[Array]) -> Array:
-    """All products a_i · b_j · … of one entry from each vector, in the order of the cells."""
-    return reduce(np.multiply.outer, vectors).ravel()
 
 
 def _positive_probability(vector: Array, sqrt_pi: Array) -> float:
@@ -168,7 +162,7 @@ class ProductModes:
             return per_factor[0]
         result = np.empty((len(self.rates), self.size))
         for row, chosen in zip(result, self._factor_modes, strict=True):
-            row[:] = _outer_product(map(getitem, per_factor, chosen))
+            row[:] = outer_product(map(getitem, per_factor, chosen))
         return result
 
     @cached_property
@@ -179,7 +173,7 @@ class ProductModes:
         """
         right = self.right_vectors()
         # left = π · right. Multiplying by √π twice also works where π itself would underflow.
-        sqrt_pi = _outer_product(factor.sqrt_stationary for factor in self.factors)
+        sqrt_pi = outer_product(factor.sqrt_stationary for factor in self.factors)
         left = right * sqrt_pi
         left *= sqrt_pi
         return left.T, right.T
