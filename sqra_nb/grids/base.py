@@ -163,7 +163,7 @@ class Grid(ABC):
         >>> ring.locate([10, 100, -10]).tolist()
         [0, 1, 3]
         """
-        return self._locate(self._into_box(points))
+        return self._locate(wrap_into_box(self, points))
 
     def plot(
         self, ax: Axes | None = None, values: ArrayLike | None = None, label: str = ""
@@ -212,29 +212,6 @@ class Grid(ABC):
             )
         return flat
 
-    def _into_box(self, points: ArrayLike) -> Array:
-        """Return the points as (n, ndim), wrapped on periodic axes. Refuse any beyond a wall."""
-        array = as_floats(points, "points")
-        if array.ndim < 2:
-            array = array.reshape((-1, 1) if self.ndim == 1 else (1, -1))
-        if array.ndim != 2 or array.shape[1] != self.ndim:
-            raise ValueError(
-                f"points have shape {np.shape(points)}, but the bounds are {self.ndim}-D; "
-                f"give an array of shape (n, {self.ndim})"
-            )
-        if not np.isfinite(array).all():
-            raise ValueError("points contain NaN or infinity; remove those rows")
-        lower, upper = self.bounds.T
-        outside = (array < lower) | (array > upper)
-        beyond_wall = outside & ~np.array(self.periodic)
-        if beyond_wall.any():
-            index, axis = np.argwhere(beyond_wall)[0]
-            raise ValueError(
-                f"point {index} at {array[index].tolist()} lies outside the walls "
-                f"({lower[axis]:g}, {upper[axis]:g}) of axis {axis}; widen the bounds or drop it"
-            )
-        return np.where(outside, lower + (array - lower) % self._lengths, array)
-
     def __repr__(self) -> str:
         kinds = ["periodic" if flag else "walls" for flag in self.periodic]
         boundary = kinds[0] if len(set(kinds)) == 1 else " × ".join(kinds)
@@ -252,7 +229,26 @@ def box_lengths(grid: Grid) -> Array:
 
 def wrap_into_box(grid: Grid, points: ArrayLike) -> Array:
     """Return the points as (n, ndim), wrapped on periodic axes. Refuse any beyond a wall."""
-    return grid._into_box(points)
+    array = as_floats(points, "points")
+    if array.ndim < 2:
+        array = array.reshape((-1, 1) if grid.ndim == 1 else (1, -1))
+    if array.ndim != 2 or array.shape[1] != grid.ndim:
+        raise ValueError(
+            f"points have shape {np.shape(points)}, but the bounds are {grid.ndim}-D; "
+            f"give an array of shape (n, {grid.ndim})"
+        )
+    if not np.isfinite(array).all():
+        raise ValueError("points contain NaN or infinity; remove those rows")
+    lower, upper = grid.bounds.T
+    outside = (array < lower) | (array > upper)
+    beyond_wall = outside & ~np.array(grid.periodic)
+    if beyond_wall.any():
+        index, axis = np.argwhere(beyond_wall)[0]
+        raise ValueError(
+            f"point {index} at {array[index].tolist()} lies outside the walls "
+            f"({lower[axis]:g}, {upper[axis]:g}) of axis {axis}; widen the bounds or drop it"
+        )
+    return np.where(outside, lower + (array - lower) % grid._lengths, array)
 
 
 def tiles_of(grid: Grid) -> Tiles:

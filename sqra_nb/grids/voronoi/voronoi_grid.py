@@ -19,7 +19,7 @@ from ...inputs.checks import EPS, Array, positive_number, random_generator, whol
 from ...inputs.interfaces import Tiles
 from ...inputs.resources import require_memory
 from ..axis import Axis
-from ..base import Faces, Grid, parse_bounds, parse_periodic, read_only
+from ..base import Faces, Grid, parse_bounds, parse_periodic, read_only, wrap_into_box
 from .ghost_points import with_ghost_points
 from .sites import Sites
 from .tessellation import cell_outlines, tessellate
@@ -85,7 +85,7 @@ class VoronoiGrid(Grid):
     ) -> None:
         super().__init__(bounds, periodic)
         self.radius = None if radius is None else positive_number(radius, "radius")
-        self._points = read_only(self._into_box(points))
+        self._points = read_only(wrap_into_box(self, points))
         self.n_cells = len(self._points)
         if not self.n_cells:
             raise ValueError("points is empty; give at least one point")
