@@ -16,7 +16,7 @@ import numpy as np
 
 from ...flux.diffusion import Diffusion
 from ...grids import Grid, RectangularGrid
-from ...grids.subsets import adjacent_cells, find_cells
+from ...grids.subsets import adjacent_cells, bins_of, find_cells, mesh_of
 from ...inputs.checks import Array
 from ...inputs.fields import try_evaluate
 from ...inputs.interfaces import FieldLike, Function
@@ -53,11 +53,11 @@ def _values_across(
     """
     if not 0 < len(cells) * len(fractions) <= _MAX_POINTS:
         return None
-    bins = np.unravel_index(cells, grid.shape)
-    centers = np.column_stack([x[i] for x, i in zip(grid.axes, bins, strict=True)])
+    centers = np.column_stack(mesh_of(grid, cells))
     points = np.repeat(centers[:, None], len(fractions), axis=1)
     edges = grid.edges[axis]
-    along = edges[bins[axis], None] + np.diff(edges)[bins[axis], None] * fractions
+    bins = bins_of(grid, cells, axis)
+    along = edges[bins, None] + np.diff(edges)[bins, None] * fractions
     lower, upper = grid.bounds[axis]
     points[..., axis] = lower + (along - lower) % (upper - lower)  # wrap around a periodic axis
     values = try_evaluate(function, points.reshape(-1, grid.ndim))
