@@ -179,11 +179,6 @@ def tour(
     )
 
 
-def _draw_ring(sigma: float, bins: int, cached_figure: CachedFigure | None = None) -> CachedFigure:
-    """Draw the tour's picture for one periodic axis with cells of equal width."""
-    return draw_tour(sigma, bins, 1, "exact", "rectangular", cached_figure)
-
-
 def ring(*, sigma: float = 0.9, bins: int = 60) -> Panel:
     """Show the double well of `tour` on one periodic axis, with sliders for σ and the bins only.
 
@@ -206,7 +201,8 @@ def ring(*, sigma: float = 0.9, bins: int = 60) -> Panel:
     >>> panel.model.kT
     0.5
     """
-    return Panel(_draw_ring, sigma=sigma_slider(sigma), bins=slider("bins", bins, 4, 80))
+    draw = partial(draw_tour, dimension=1, method="exact", grid="rectangular")
+    return Panel(draw, sigma=sigma_slider(sigma), bins=slider("bins", bins, 4, 80))
 
 
 def _flat_ring() -> AnswerKeys:
