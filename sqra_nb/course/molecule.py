@@ -36,11 +36,11 @@ def _structure() -> dict[str, Any]:
 
     Each of the last two lists the indices of the four atoms that define that dihedral angle.
     """
-    return dict(json.loads((example_data("dipeptide") / "molecule.json").read_text()))
+    return json.loads((example_data("dipeptide") / "molecule.json").read_text())
 
 
 def _unit_vector(vector: Array) -> Array:
-    return np.asarray(vector / np.linalg.norm(vector))
+    return vector / np.linalg.norm(vector)
 
 
 def _set_dihedral(positions: Array, atoms: list[int], angle: float) -> None:

@@ -274,7 +274,7 @@ class RectangularGrid(Grid):
             index = np.searchsorted(axis.edges, x, side="right") - 1
             bins.append(index % len(axis.centers) if is_periodic else index)
         # Clipping puts a point that lies exactly on the upper wall into the last bin.
-        return np.asarray(np.ravel_multi_index(bins, self.shape, mode="clip"))
+        return np.ravel_multi_index(bins, self.shape, mode="clip")
 
 
 def axes_of(grid: RectangularGrid) -> Sequence[Axis]:

@@ -240,7 +240,7 @@ def _lower_bound(grid: RectangularGrid, table: Array, factors: Sequence[int]) ->
         lowest = np.moveaxis(lowest, -1, dimension)
         neighbour_minimum = ndimage.minimum_filter1d(heights, 3, dimension, mode=modes[dimension])
         lowered = lowered - 2 * np.fmax(neighbour_minimum - lowest, 0)
-    return np.asarray(ndimage.minimum_filter(lowered, 3, mode=modes))
+    return ndimage.minimum_filter(lowered, 3, mode=modes)
 
 
 def split_cells(values: Array, factor: int | Sequence[int]) -> Array:

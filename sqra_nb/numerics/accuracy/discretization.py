@@ -142,9 +142,9 @@ def _sampled_sums(table: NeighbourTable, quotient: RayleighQuotient) -> Array:
         # that sum is over 20 % off, the sample has too few or too many of the faces that matter.
         total_share = sums[0]
         if abs(total_share - 1) < 0.2 and standard_error <= tolerance:
-            return np.asarray(sums / total_share)
+            return sums / total_share
         sample_size *= 4
-    return np.asarray(_stacked_terms(table, quotient, np.arange(n_cells)).sum(axis=1))
+    return _stacked_terms(table, quotient, np.arange(n_cells)).sum(axis=1)
 
 
 def grid_error(table: NeighbourTable, quotient: RayleighQuotient) -> GridError:

@@ -234,7 +234,7 @@ class _Iteration:
         # Always filter the spare vectors that would hold the largest part of a missed mode.
         components = np.abs(self.test_vectors.components(last_rate)[:, count:]).max(axis=0)
         selected[count + np.argsort(components)[-_N_TEST_VECTORS:]] = True
-        return np.asarray(selected)
+        return selected
 
     def plan(self) -> None:
         """Choose the next filter, after raising the precision or enlarging the block if needed."""

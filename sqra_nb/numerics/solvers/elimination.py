@@ -145,7 +145,7 @@ class PinnedSystem:
     def pin_links(self) -> Array:
         """The effective links between pins: the direct ones, plus all paths through free cells."""
         direct = self._all_to_pins[self.pins].toarray()
-        return np.asarray(direct + self.pins_to_free @ self.harmonic)
+        return direct + self.pins_to_free @ self.harmonic
 
     def _find_traps(self, n_wanted: int) -> Array:
         """Estimate and set `sensitivity`, and return the cells to pin, as indices into `free`.

@@ -12,7 +12,6 @@ A *chain* is a Markov chain: the jump process of a rate matrix Q. Its *couplings
 K_ij = √(Q_ij Q_ji) are a symmetric form of its rates.
 """
 
-import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
@@ -66,7 +65,7 @@ class Factorisation:
 
     def solve(self, rhs: Array, transpose: bool = False, rtol: float = 0) -> Array:
         """Solve the system or its transpose. The tolerance `rtol` is ignored: nothing iterates."""
-        return np.asarray(self._lu.solve(rhs, "T" if transpose else "N"))
+        return self._lu.solve(rhs, "T" if transpose else "N")
 
     def precondition(self, rhs: Array, accurate: bool) -> Array:
         """Solve the system for a caller that needs only an approximate solution.

@@ -65,7 +65,7 @@ def _axis_modes(chain: Chain, axis: int, marginal: Array, count: int) -> Array:
     rates, vectors = linalg.eigh(np.diag(coupling @ sqrt_pi / sqrt_pi) - coupling)
     # An eigenvalue below 1e-12 of the largest is mostly rounding error, and might be negative.
     energies = np.maximum(rates, 1e-12 * rates[-1])[1 : count + 1]
-    return np.asarray(vectors[:, 1 : count + 1] / sqrt_pi[:, None] / np.sqrt(energies))
+    return vectors[:, 1 : count + 1] / sqrt_pi[:, None] / np.sqrt(energies)
 
 
 def mean_field_modes(chain: Chain, count: int) -> tuple[Array, list[Array]]:

@@ -185,7 +185,7 @@ class VectorBlock:
         images = rows[-len(self.vectors) :]
         self._matrix.apply(self.vectors, chunk, images)
         images /= self.spectral_bound
-        return np.asarray(rows @ rows.T)
+        return rows @ rows.T
 
     def rayleigh_ritz(self) -> tuple[Array, Array, Array]:
         """Replace the vectors by the Ritz vectors of their span, without any component along √π.

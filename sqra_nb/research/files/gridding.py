@@ -141,7 +141,7 @@ def _cells(axes: list[FileAxis], order: Literal["C", "F"] = "C") -> Array:
     shape = tuple(len(axis.centers) for axis in axes)
     # The check allows 40 bytes, or five floats, per cell.
     require_memory(40 * math.prod(shape), f"a grid of shape {shape}", "write it on a coarser grid")
-    return np.asarray(np.ravel_multi_index([axis.bins for axis in axes], shape, order=order))
+    return np.ravel_multi_index([axis.bins for axis in axes], shape, order=order)
 
 
 def _check_filling(axes: list[FileAxis], lines: Array, is_partial: bool) -> None:

@@ -27,7 +27,7 @@ def _is_outlier(suspects: Array, others: Array) -> Array:
     distance_outside = np.maximum(others[0] - suspects, suspects - others[-1])
     is_far = distance_outside > _OUTLIER_DISTANCE * np.diff(others).max()
     is_between = is_evenly_spaced(others) & (distance_outside < 0)
-    return np.asarray(is_far | is_between)
+    return is_far | is_between
 
 
 def _check_profile(x: Array, lines: Array) -> None:

@@ -23,7 +23,7 @@ MOSTLY_DISTINCT = 0.7
 
 def clip_to_finite(values: Array) -> Array:
     """Replace NaN by 0 and clip huge values, so that sums and differences cannot overflow."""
-    return np.asarray(np.nan_to_num(values).clip(-MAX_MAGNITUDE, MAX_MAGNITUDE))
+    return np.nan_to_num(values).clip(-MAX_MAGNITUDE, MAX_MAGNITUDE)
 
 
 def is_evenly_spaced(points: Array) -> bool:

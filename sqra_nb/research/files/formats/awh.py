@@ -55,8 +55,8 @@ def _outside_target(table: Table, ndim: int) -> Array:
     points = table.values[:, :ndim]
     pmf = table.values[:, ndim]
     if _TARGET in table.names:
-        return np.asarray((table.values[:, table.names.index(_TARGET)] == 0) & (pmf == 0))
-    outside = np.asarray(pmf == 0)
+        return (table.values[:, table.names.index(_TARGET)] == 0) & (pmf == 0)
+    outside = pmf == 0
     if outside.sum() < 2 or outside.all():
         return np.zeros(len(pmf), dtype=bool)
     minimum = _true_minimum(points, pmf)
