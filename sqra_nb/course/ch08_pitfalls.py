@@ -35,6 +35,7 @@ from ..grids import RectangularGrid
 from ..grids.base import tiles_of
 from ..inputs.checks import Array
 from ..model import Model
+from ..numerics.solvers.chain import outer_sum
 from ..panels.controls import choice, slider
 from ..panels.panel import Panel
 from ..panels.setups import CIRCLE, require_cell_limit
@@ -111,11 +112,9 @@ def draw_repeated_eigenvalues(
         for ndim in (1, dimension)
     )
     # The axes are independent, so each exact eigenvalue is a sum of one 1-D eigenvalue per axis.
-    # Add one axis at a time, and keep the seven slowest sums.
+    # Keep the seven slowest sums.
     one_axis = linalg.eigvals(line.rate_matrix.toarray()).real
-    truth = np.zeros(1)
-    for _ in range(dimension):
-        truth = np.sort(np.add.outer(truth, one_axis), axis=None)[::-1][:7]
+    truth = np.sort(outer_sum([one_axis] * dimension))[::-1][:7]
     # For a matrix with N rows, `eigs` can only compute fewer than N − 1 eigenvalues.
     if call == _EIGS_FOR_20 and model.n_cells - 1 <= 20:
         raise ValueError(f"{call} needs more than {model.n_cells} cells; raise the bins")
