@@ -58,7 +58,7 @@ from .potentials import SeparablePotential
 from .research.convergence import Convergence, converge
 from .research.estimation import DiffusionFit, LagScan, estimate_diffusion
 from .research.examples import example_data
-from .research.files import Trajectory, read_surface, read_trajectory
+from .research.files import Trajectory, read_surface, read_trajectory, read_windows
 from .research.scans import ScanResult, scan
 from .research.surface import Surface
 from .spectrum import Spectrum
@@ -95,6 +95,7 @@ __all__ = [
     "reactive_flux",
     "read_surface",
     "read_trajectory",
+    "read_windows",
     "sample_paths",
     "scan",
 ]

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,6 +37,21 @@ _MIN_REGULAR_FRACTION = 0.9
 _SAMPLE = 20
 
 
+class Restraint(NamedTuple):
+    """The spring of an umbrella window, which adds the energy ½·k·(x − x₀)² along each axis.
+
+    Attributes
+    ----------
+    center : ndarray, shape (ndim,)
+        The point x₀ that the spring pulls towards, in the units of the coordinates.
+    spring : ndarray, shape (ndim,)
+        The spring constants k, in the energy unit of kT per squared unit of each coordinate.
+    """
+
+    center: Array
+    spring: Array
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Trajectory:
     """A time series of coordinates, as `read_trajectory` returns it.
@@ -54,6 +70,9 @@ class Trajectory:
     runs : list of ndarray
         The positions, split wherever the time goes back, stands still or leaves a gap. A time that
         only seems to stand still, because it is printed with too few digits, splits nothing.
+    restraint : Restraint or None
+        For an umbrella window from `read_windows`, the x₀ and k of its energy ½·k·(x − x₀)², as the
+        arrays `center` and `spring` of shape (ndim,). Otherwise None.
 
     Examples
     --------
@@ -72,6 +91,7 @@ class Trajectory:
     dt: float | None
     names: tuple[str, ...]
     _breaks: tuple[int, ...] = ()  # the indices of the frames that start a new run
+    restraint: Restraint | None = None
 
     @property
     def runs(self) -> list[Array]:
