@@ -79,9 +79,9 @@ def refuse_umbrella_windows(table: Table, kinds: list[Kind]) -> None:
     if _FILE_NAME.search(word):
         raise ValueError(
             f"line {line} starts with the file name {brief(word)}, so this looks like a list of "
-            "umbrella windows with their centres and spring constants, not a free energy; combine "
-            "the windows with a WHAM program, and read its output. If the table does hold "
-            "energies, choose them with the option columns"
+            "umbrella windows with their centres and spring constants, not a free energy; read it "
+            "with sqra_nb.read_windows, and pass the windows to sqra_nb.estimate_model. If the "
+            "table does hold energies, choose them with the option columns"
         )
 
 

@@ -117,7 +117,8 @@ def _guess_other_quantity(
         if len(found) > 1 and kind is Kind.PROBABILITY:
             raise ValueError(
                 f"line {table.names_line}: {len(found)} columns hold a probability or histogram, "
-                "and none a free energy; combine umbrella windows with WHAM, or convert one "
+                "and none a free energy; read the time series of umbrella windows with "
+                "sqra_nb.read_windows and pass them to sqra_nb.estimate_model, or convert one "
                 f"unbiased column, as with columns={(*coordinates, found[0])}, probability=True"
             )
         return [*coordinates, found[0]]

@@ -92,7 +92,12 @@ CASES = [
     Case(table(P, X, names="density,x"), "is a probability", LINE),
     Case(table(range(6), X, P, names=",x,count"), "is a probability", LINE),
     Case(table(*TABLES[2][1].T[:2], np.exp(-PLANE.ravel()), names="x,y,P"), "probability", PLANE),
-    Case(table(X, P, P**2, names="x,count A,count B"), "2 columns hold", LINE, (0, 1)),
+    Case(
+        table(X, P, P**2, names="x,count A,count B"),
+        "2 columns hold.*read_windows.*estimate_model",
+        LINE,
+        (0, 1),
+    ),
     Case(table(X, P / P.sum()), "add up to 1", LINE + np.log(P.sum()), (0,), KT),
     Case(table(X, P / P.sum()), "add up to 1", P / P.sum(), (1,), KT),
     Case("# Probability density of x\n" + table(X, P), "the title", LINE),
@@ -303,15 +308,20 @@ def test_a_choice_that_the_message_does_not_spell_out(content, options, message,
     assert_allclose(read(content, **settled).energies, np.ravel(energies))
 
 
-def test_no_proposal_in_the_source_goes_untested():
+def test_no_proposal_in_the_source_goes_untested(tmp_path):
     """Each string in the source that proposes an option occurs in the message of a test case.
 
     Proposals of `unit=` come from `Surface.model`, and are tested below and in test_reader.py.
-    The advice for a profile of LAMMPS is followed in test_cases.py.
+    The advice for a profile of LAMMPS is followed in test_cases.py, and that for umbrella windows
+    in test_windows.py.
     """
     said = [first_message(case.content, case.options) for case in CASES]
     said += [first_message(content, option) for content, _, option in SPARE]
     said += [first_message((Path(__file__).with_name("cases") / "ave_chunk.dat").read_bytes(), {})]
+    (tmp_path / "metadata.dat").write_text("window.dat 1 2 30 300")
+    with pytest.raises(ValueError, match="five fields") as refusal:
+        sq.read_windows(tmp_path / "metadata.dat")
+    said.append(str(refusal.value))
     found = []
     for file in Path(sq.research.files.__file__).parent.rglob("*.py"):
         nodes = list(ast.walk(ast.parse(file.read_text(encoding="utf-8"))))

@@ -174,7 +174,8 @@ def test_negative_numbers_in_brackets():
 @pytest.mark.parametrize("more", ["", " 0 300"], ids=["plain", "with temperature"])
 def test_a_list_of_umbrella_windows(header, more):
     rows = [line.replace("\n", more + "\n") for line in lines_of("metadata.dat")]
-    with pytest.raises(ValueError, match=r"'w0\.dat'.*list of umbrella windows.*WHAM"):
+    advice = r"'w0\.dat'.*list of umbrella windows.*read_windows.*estimate_model"
+    with pytest.raises(ValueError, match=advice):
         sq.read_surface(as_file([header, *rows]), "kT")
 
 
