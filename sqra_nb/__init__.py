@@ -56,7 +56,7 @@ from .kinetics import (
 from .model import Model
 from .potentials import SeparablePotential
 from .research.convergence import Convergence, converge
-from .research.estimation import DiffusionFit, LagScan, estimate_diffusion
+from .research.estimation import DiffusionFit, LagScan, ModelFit, estimate_diffusion, estimate_model
 from .research.examples import example_data
 from .research.files import Trajectory, read_surface, read_trajectory, read_windows
 from .research.scans import ScanResult, scan
@@ -75,6 +75,7 @@ __all__ = [
     "MetastableSets",
     "Minimization",
     "Model",
+    "ModelFit",
     "ReactiveFlux",
     "RectangularGrid",
     "ScanResult",
@@ -86,6 +87,7 @@ __all__ = [
     "committor",
     "converge",
     "estimate_diffusion",
+    "estimate_model",
     "example_data",
     "first_passage_times",
     "metastable_sets",

@@ -10,19 +10,20 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator
 
 from ..inputs.checks import Array
-from .style import axes_or_new, label_axes, legend, log_scale
+from .style import GREY, axes_or_new, label_axes, legend, log_scale
 
 # One colour per coordinate axis of the model, from the colour-blind-safe Okabe–Ito palette.
 AXIS_COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7")
 # The y axis extends by this factor below the smallest and above the largest reliable value.
 _MARGIN_FACTOR = 2.0
+_D_LABEL = "diffusion coefficient D"
 
 
-def _format_axes(ax: Axes, xlabel: str, values_to_fit: Array) -> Axes:
+def _format_axes(ax: Axes, xlabel: str, values_to_fit: Array, ylabel: str) -> Axes:
     """Add labels, a legend and a logarithmic y axis that spans `values_to_fit`; return `ax`."""
     log_scale(ax, "y")
     low, high = values_to_fit.min() / _MARGIN_FACTOR, values_to_fit.max() * _MARGIN_FACTOR
-    label_axes(ax, "", xlabel, "diffusion coefficient D", ylim=(low, high))
+    label_axes(ax, "", xlabel, ylabel, ylim=(low, high))
     # Put ticks at 1, 2 and 5 times each power of ten, or only at the powers of ten if the y axis
     # spans a factor of 1000 or more.
     ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
@@ -34,21 +35,27 @@ def _format_axes(ax: Axes, xlabel: str, values_to_fit: Array) -> Axes:
 
 
 def plot_against_lag(
-    ax: Axes | None, lags: Array, values: Array, errors: Array, trusted: Array, names: list[str]
+    ax: Axes | None,
+    lags: Array,
+    values: Array,
+    errors: Array,
+    trusted: Array,
+    labels: list[str],
+    ylabel: str = _D_LABEL,
 ) -> Axes:
-    """Draw the figure of `LagScan.plot`: each fitted D against the lag, with error bars.
+    """Draw fitted values against the lag, with error bars, as `LagScan.plot` does for D.
 
-    `values` and `errors` have a row per lag, and a column per coordinate axis in `names`. `trusted`
-    is False for the lags whose fit gave a warning; these are drawn as hollow dots.
+    `values` and `errors` have a row per lag, and a column per curve in `labels`. `trusted` is False
+    for the lags whose fit gave a warning; these are drawn as hollow dots.
     """
     ax = axes_or_new(ax)
     order = np.argsort(lags)
     lags, trusted = lags[order], trusted[order]
-    for name, d, error, color in zip(
-        names, values[order].T, errors[order].T, AXIS_COLORS, strict=False
+    for label, d, error, color in zip(
+        labels, values[order].T, errors[order].T, AXIS_COLORS, strict=False
     ):
         ax.vlines(lags, d * np.exp(-error), d * np.exp(error), color=color)
-        ax.plot(lags[trusted], d[trusted], "o-", color=color, label=f"along {name}")
+        ax.plot(lags[trusted], d[trusted], "o-", color=color, label=label)
         ax.plot(lags[~trusted], d[~trusted], "o", color=color, mfc="white")
     if not trusted.all():
         # Plot no points, only to explain the hollow dots in the legend.
@@ -56,7 +63,18 @@ def plot_against_lag(
     log_scale(ax, "x")
     ticks = lags[:: 1 + len(lags) // 9]  # Label at most nine of the lags.
     ax.set_xticks(ticks, [f"{lag:.3g}" for lag in ticks])
-    return _format_axes(ax, "lag", values[order][trusted] if trusted.any() else values)
+    return _format_axes(ax, "lag", values[order][trusted] if trusted.any() else values, ylabel)
+
+
+def plot_implied_timescales(
+    ax: Axes | None, lags: Array, timescales: Array, errors: Array, trusted: Array, chosen: float
+) -> Axes:
+    """Draw the figure of `ModelFit.plot`, in which a line marks the `chosen` lag."""
+    ax = axes_or_new(ax)
+    ax.axvline(chosen, color=GREY, ls=":", label="lag taken")
+    ax.fill_between(lags, lags, color=GREY, alpha=0.25, lw=0, label="shorter than the lag")
+    labels = ["slowest", "second", "third"]
+    return plot_against_lag(ax, lags, timescales, errors, trusted, labels, "timescale")
 
 
 def plot_profiles(
@@ -72,4 +90,4 @@ def plot_profiles(
         ax.fill_between(x, d * np.exp(-error), d * np.exp(error), color=color, alpha=0.25, lw=0)
         ax.plot(x, d, color=color, label=f"along {name}")
     ax.set_xlim(x[0], x[-1])
-    return _format_axes(ax, names[axis], values)
+    return _format_axes(ax, names[axis], values, _D_LABEL)

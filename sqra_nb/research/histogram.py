@@ -12,7 +12,7 @@ import numpy as np
 from ..grids import RectangularGrid
 from ..inputs.checks import Array, as_floats, brief, warn_accuracy, whole_number
 from ..inputs.resources import require_memory
-from .samples import OUTSIDE, as_runs, cells_of, check_degrees, check_periodicity, coordinates_of
+from .samples import OUTSIDE, cells_of, check_degrees, check_periodicity
 
 # With fewer effective frames, the probability of a state that holds a tenth of them is uncertain by
 # over 10 %, even if the frames are independent.
@@ -27,8 +27,8 @@ _WHAT_WEIGHTS_ARE = (
 )
 
 
-def _log_weights(lengths: list[int], weights: Any, log_weights: Any) -> Array:
-    """Return the logarithm of each frame's weight, for runs of these `lengths`.
+def log_weights_of(samples: Any, lengths: list[int], weights: Any, log_weights: Any) -> Array:
+    """Return the logarithm of each frame's weight, for `samples` with runs of these `lengths`.
 
     The user gives the weights or their logarithms, as one array for all frames or one for each run.
     """
@@ -38,6 +38,15 @@ def _log_weights(lengths: list[int], weights: Any, log_weights: Any) -> Array:
     n_frames = sum(lengths)
     if given is None:
         return np.zeros(n_frames)
+    if (
+        hasattr(given, "iloc")
+        and hasattr(samples, "iloc")
+        and not samples.index.equals(given.index)
+    ):
+        raise ValueError(
+            "the samples and their weights have different pandas indices; order the weights as "
+            "weights.loc[samples.index], or give an array if their order is right"
+        )
     if length_hint(given) == len(lengths) and list(map(np.size, given)) == lengths:
         given = np.ma.hstack(given)  # There is one array for each run.
     values = as_floats(given, "the weights, in one array or in one as long as each run,")
@@ -67,36 +76,22 @@ def _check_walls(grid: RectangularGrid, cells: Array) -> Iterator[str]:
         yield from check_periodicity(grid, np.diff(bins) * touches_walls[:, None])
 
 
-def histogram_energies(
-    grid: RectangularGrid,
-    samples: Any,
-    weights: Any,
-    log_weights: Any,
-    min_count: int,
-) -> tuple[Array, tuple[str, ...]]:
-    """Return −ln(density) for each cell, shifted so that the minimum is 0, and the axes' names.
+def check_frames(grid: RectangularGrid, positions: Array) -> list[str]:
+    """The first kind of fault in the positions, since later ones may merely follow from it."""
+    return [*check_degrees(grid, positions)] or [*_check_walls(grid, cells_of(grid, positions))]
 
-    A cell with fewer than `min_count` frames of positive weight is unsampled: it gets +inf.
+
+def histogram_energies(
+    grid: RectangularGrid, positions: Array, logarithms: Array, min_count: int
+) -> Array:
+    """Return −ln(density) for each cell, shifted so that the minimum is 0.
+
+    `logarithms` are those of the frames' weights. A cell with fewer than `min_count` frames of
+    positive weight is unsampled: it gets +inf.
     """
     min_count = whole_number(min_count, "min_count")
     require_memory(48 * grid.n_cells, f"counting samples on {grid!r}")  # 48 bytes per cell
-    # A grid has no names, so the first run names the axes, and the others are matched to it.
-    runs = as_runs(samples, grid.ndim)
-    _, names = coordinates_of(runs[0], grid.ndim, ())
-    parts = [coordinates_of(run, grid.ndim, names)[0] for run in runs]
-    positions = np.vstack(parts)
     cells = cells_of(grid, positions)
-    for given in (weights, log_weights):
-        if (
-            hasattr(given, "iloc")
-            and hasattr(samples, "iloc")
-            and not samples.index.equals(given.index)
-        ):
-            raise ValueError(
-                "the samples and their weights have different pandas indices; order the weights as "
-                "weights.loc[samples.index], or give an array if their order is right"
-            )
-    logarithms = _log_weights(list(map(len, parts)), weights, log_weights)
     counted = (cells != OUTSIDE) & (logarithms > -np.inf)
     sampled = np.bincount(cells[counted], minlength=grid.n_cells) >= min_count
     if not sampled.any():
@@ -104,8 +99,7 @@ def histogram_energies(
             f"no cell holds {min_count} frame(s) of any weight; use fewer bins, more samples or a "
             "lower min_count, and check that the frames do not lie outside the walls of the grid"
         )
-    # Only the first kind of fault is reported, since the later ones may merely follow from it.
-    for fault in [*check_degrees(grid, positions)] or _check_walls(grid, cells):
+    for fault in check_frames(grid, positions):
         warn_accuracy(fault)
 
     # Scaling the largest weight to 1 keeps the sums from overflowing.
@@ -122,4 +116,4 @@ def histogram_energies(
     energies = np.full(grid.n_cells, np.inf)
     with np.errstate(divide="ignore"):  # a weight that underflows leaves its cell unsampled
         energies[sampled] = np.log(grid.volumes[sampled]) - np.log(totals[sampled])
-    return energies - energies.min(), names
+    return energies - energies.min()

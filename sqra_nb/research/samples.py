@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..grids import RectangularGrid
-from ..grids.base import box_lengths
+from ..grids.base import box_lengths, wrap_into_box
 from ..grids.rectangular import FULL_TURNS
 from ..inputs.checks import Array, as_floats, brief
 
@@ -74,6 +74,34 @@ def coordinates_of(run: Any, ndim: int, names: tuple[str, ...]) -> tuple[Array, 
             "there, and give the parts as a list"
         )
     return positions, own
+
+
+def positions_of(
+    samples: Any, ndim: int, names: tuple[str, ...] = ()
+) -> tuple[list[Array], tuple[str, ...]]:
+    """Return the positions of each run, and the names of the axes.
+
+    If no `names` are given, the first run names the axes, and the others are matched to it.
+    """
+    runs = as_runs(samples, ndim)
+    names = names or coordinates_of(runs[0], ndim, ())[1]
+    return [coordinates_of(run, ndim, names)[0] for run in runs], names
+
+
+def in_bins(grid: RectangularGrid, positions: Array) -> Array:
+    """The positions measured in bins from the lower bounds, with shape (ndim, frames)."""
+    pairs = zip(wrap_into_box(grid, positions).T, grid.edges, strict=True)
+    return np.array([np.interp(x, edges, np.arange(len(edges))) for x, edges in pairs])
+
+
+def on_circle(grid: RectangularGrid, positions: Array) -> Array:
+    """Map each coordinate to a complex number of size 1, so that a periodic axis has no seam.
+
+    A periodic axis covers the whole circle. Any other axis covers only a quarter of it, which is
+    nearly a straight line.
+    """
+    arcs = np.where(grid.periodic, 2 * np.pi, np.pi / 2)
+    return np.exp(1j * arcs * positions / box_lengths(grid))
 
 
 def cells_of(grid: RectangularGrid, positions: Array) -> Array:

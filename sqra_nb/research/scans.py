@@ -264,6 +264,11 @@ def _check_arguments(points: list[Any], executor: object, resume: object) -> Non
         raise ValueError(f"points must be dicts of keyword arguments, but got {brief(points)}")
     if any("error" in point for point in points):
         raise ValueError('the key "error" is kept for failures; give that parameter another name')
+    check_executor(executor)
+
+
+def check_executor(executor: object) -> None:
+    """Raise an error unless the argument is an executor or None."""
     if executor is not None and not isinstance(executor, Executor):
         raise ValueError(
             f"executor must be a concurrent.futures.Executor, not {brief(executor)}; "

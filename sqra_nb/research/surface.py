@@ -22,8 +22,10 @@ from ..model import Model, diagnostics_of
 from ..numerics.assembly import assemble
 from ..numerics.projection import Projection
 from .files.units import parse_unit, thermal_energy
-from .histogram import histogram_energies
+from .histogram import histogram_energies, log_weights_of
 from .interpolation import refine, refine_histogram, split_cells
+from .samples import as_runs, positions_of
+from .smoothing import smooth_free_energy, weighted_groups
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -129,6 +131,7 @@ class Surface:
         min_count: int = 1,
         *,
         log_weights: ArrayLike | None = None,
+        smooth: bool = False,
     ) -> Surface:
         """Estimate the free energy F = −ln(density), in kT, from a histogram of samples.
 
@@ -149,17 +152,22 @@ class Surface:
         log_weights : array_like of shape (frames,), or a list with one for each run, optional
             The natural logarithms of the weights, such as V_bias/kT, in place of `weights`. A
             frame with −inf does not count.
+        smooth : bool, default False
+            Fit a smooth surface with standard errors, as `estimate_model` does. The data decide how
+            smooth it is. Empty cells near the data get an energy, so it needs no `min_count`. The
+            errors allow for correlated frames, which must be in the order of time.
 
         Returns
         -------
         Surface
-            The free energy in kT, with its minimum at 0. It is `averaged`.
+            The free energy in kT, with its minimum at 0. It is `averaged`, unless it is `smooth`.
 
         Warns
         -----
         AccuracyWarning
             If frames lie past a wall and are left out, if the samples look like degrees on a grid
             in radians or like an angle between walls, or if the weights leave few effective frames.
+            With `smooth`, also if a gap separates the frames, or if a run is too short.
 
         Examples
         --------
@@ -171,8 +179,23 @@ class Surface:
         array([0.   , 0.693,   inf])
         """
         grid = _require_rectangular(grid)
-        energies, names = histogram_energies(grid, samples, weights, log_weights, min_count)
-        return cls(grid, energies, "kT", names, averaged=True)
+        if any(getattr(run, "restraint", None) for run in as_runs(samples, grid.ndim)) and (
+            weights is None and log_weights is None
+        ):
+            warn_accuracy(
+                "these umbrella windows are counted as if they had no restraints; the unbiased "
+                "free energy is estimate_model(grid, windows, lags, kT=...).surface"
+            )
+        runs, names = positions_of(samples, grid.ndim)
+        logarithms = log_weights_of(samples, list(map(len, runs)), weights, log_weights)
+        # The histogram also checks the frames and their weights for a smooth surface.
+        energies = histogram_energies(grid, np.vstack(runs), logarithms, min_count)
+        if not smooth:
+            return cls(grid, energies, "kT", names, averaged=True)
+        fit = smooth_free_energy(grid, weighted_groups(grid, runs, logarithms))
+        for doubt in fit.doubts:
+            warn_accuracy(doubt)
+        return cls(grid, fit.energies, "kT", names, fit.errors)
 
     def model(
         self,

@@ -2,12 +2,14 @@
 
     python tools/dipeptide/simulate.py sqra_nb/data/dipeptide
 
-The two rules of the comparison. They are part of the protocol, and not to be fitted to its outcome.
+The rules of the comparison. They are part of the protocol, and not to be fitted to its outcome.
 
-- SqRA: on 48² cells with `min_count=3`, fit D at each of `LAGS`. Take the first lag at which no D
-  differs by more than 10 % from that at the lag before. If a fit warns before that, there is no
-  plateau; take the last lag that did not warn. The second timescale is that of the next mode, after
-  the slowest, with a population over 1 %.
+- SqRA from one biased run: `estimate_model` on 48² cells, with the first four of `LAGS` and its own
+  rules for the knots and the lag. The escape time is that of its model, on the same cells.
+- SqRA with one D from the main state: on 48² cells with `min_count=3`, fit D at each of `LAGS`.
+  Take the first lag at which no D differs by more than 10 % from that at the lag before. If a fit
+  warns before that, there is no plateau; take the last lag that did not warn. The second timescale
+  is that of the next mode, after the slowest, with a population over 1 %.
 - Markov state model: take the longest of `LAGS` that is shorter than the timescale it gives.
 """
 
@@ -32,6 +34,8 @@ RARE_HALF = np.radians([0, 125])  # from one pass to the other
 WARM_UP = 100
 PILOT = 500  # one round of the search for the bias
 BIASED = 30_000
+# The biased runs that give both F and D, by friction. These lengths keep all data under 2 MB.
+TIMED = {50.0: 5_000, 10.0: 10_000, 1.0: 5_000, 0.1: 5_000}
 SHORT = 4_000
 LONG = 40_000  # for the Markov state model
 ESCAPES = 200  # their mean is then good to 7 %
@@ -80,21 +84,33 @@ def flattening_bias(rng: np.random.Generator, fraction: float) -> np.ndarray:
     return bias
 
 
-def biased_run(folder: Path, fraction: float) -> tuple[np.ndarray, np.ndarray]:
-    """Write the run that gives F. Returns its frames in C7ax, and their unbiased probabilities."""
-    rng = np.random.default_rng(SEED)
-    bias = flattening_bias(rng, fraction)
+def write_biased(path: Path, interval: float, frames: np.ndarray, bias: np.ndarray) -> None:
+    """Write both angles and the bias of each frame."""
+    phi, psi = angles(frames)
+    write_colvar(path, interval, {"phi": phi, "psi": psi, "bias": harmonics(phi) @ bias})
+
+
+def biased_run(
+    folder: Path, fraction: float, bias: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Write the long run for F. Returns its frames in C7ax, and their unbiased probabilities."""
     molecule = Molecule(BIASED_FRICTION, rng, bias.reshape(-1, 2))
     molecule.advance(WARM_UP * fraction)
     frames = molecule.run(BIASED * fraction, BIASED_INTERVAL)
-    phi, psi = angles(frames)
-    energy = harmonics(phi) @ bias
-    write_colvar(
-        folder / "biased.colvar.gz", BIASED_INTERVAL, {"phi": phi, "psi": psi, "bias": energy}
-    )
+    write_biased(folder / "biased.colvar.gz", BIASED_INTERVAL, frames, bias)
+    phi, _ = angles(frames)
     inside = within(phi, C7AX)
-    weights = np.exp(energy[inside] / KT)
+    weights = np.exp((harmonics(phi) @ bias)[inside] / KT)
     return frames[inside], weights / weights.sum()
+
+
+def timed_run(folder: Path, fraction: float, bias: np.ndarray, friction: float) -> None:
+    """Write a biased run whose frames are close enough in time to give D as well as F."""
+    rng = np.random.default_rng([SEED, round(10 * friction), 1])
+    molecule = Molecule(friction, rng, bias.reshape(-1, 2))
+    molecule.advance(WARM_UP * fraction)
+    frames = molecule.run(TIMED[friction] * fraction, INTERVAL)
+    write_biased(folder / f"biased_{friction:g}.colvar.gz", INTERVAL, frames, bias)
 
 
 def escape_time(molecule: Molecule, start: np.ndarray) -> float:
@@ -156,16 +172,24 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path, help="where the files go")
     parser.add_argument("--fraction", type=float, default=1.0, help="of the length of every run")
+    parser.add_argument("--timed-only", action="store_true", help="only the runs for F and D")
     options = parser.parse_args()
     folder, fraction = options.folder, options.fraction
     folder.mkdir(parents=True, exist_ok=True)
+
+    rng = np.random.default_rng(SEED)
+    bias = flattening_bias(rng, fraction)
+    with ProcessPoolExecutor(2) as pool:
+        list(pool.map(partial(timed_run, folder, fraction, bias), FRICTIONS))
+    if options.timed_only:
+        return
 
     minimum = Molecule(BIASED_FRICTION, np.random.default_rng(SEED)).positions()
     structure = {"elements": ELEMENTS, "bonds": BONDS, "phi": PHI, "psi": PSI}
     structure["positions"] = minimum.round(4).tolist()
     (folder / "molecule.json").write_text(json.dumps(structure) + "\n")
 
-    job = partial(unbiased_runs, folder, fraction, *biased_run(folder, fraction))
+    job = partial(unbiased_runs, folder, fraction, *biased_run(folder, fraction, bias, rng))
     with ProcessPoolExecutor(2) as pool:
         results = {f"{f:g}": r for f, r in zip(FRICTIONS, pool.map(job, FRICTIONS), strict=True)}
     record = {"openmm": openmm.__version__, "temperature": TEMPERATURE, "lags": LAGS}

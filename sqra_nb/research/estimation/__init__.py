@@ -13,9 +13,19 @@ subgrid           applies exp(τQ), on cells that are narrow compared with the d
 likelihood        finds the most likely parameters and their statistical errors
 fit_diagnostics   decides whether a fit deserves a warning
 results           the classes that users get back
+
+`estimate_model` takes the free energy from `smoothing/`, and adds these steps to the fit of D.
+
+full_model        `estimate_model`: checks the arguments and runs the steps
+biases            reads the bias of each run
+knots             chooses how finely D may vary with position
+lags              finds the timescales and their errors at each lag, and chooses one lag
+model_fit         the class that users get back, with its intervals and its report
 """
 
 from .fit import estimate_diffusion
+from .full_model import estimate_model
+from .model_fit import ModelFit
 from .results import DiffusionFit, LagScan
 
-__all__ = ["DiffusionFit", "LagScan", "estimate_diffusion"]
+__all__ = ["DiffusionFit", "LagScan", "ModelFit", "estimate_diffusion", "estimate_model"]

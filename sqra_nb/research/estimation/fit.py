@@ -27,7 +27,7 @@ from ...inputs.resources import progress
 from ...kinetics.regions import check_model
 from ...model import Model, assembly_of
 from .fit_diagnostics import FitContext
-from .likelihood import Likelihood
+from .likelihood import Likelihood, Optimum
 from .profile import Basis
 from .results import DiffusionFit, LagScan, build_result
 from .runs import Runs
@@ -41,6 +41,9 @@ _MAX_KNOTS = 100
 # Cells up to this many kT above the minimum count as populated. The D of a higher cell affects the
 # slow rates only if the cell lies on a path over a barrier.
 _MAX_POPULATED_ENERGY = 4.0
+# The number of starting distributions that the likelihood advances (see `likelihood.py`). The work
+# grows with it, and a hundred lose little information.
+_POOLS = 100
 # The work of a fit grows with the number of cells times that of the knots on all axes. Up to this
 # product it takes seconds even on data that contradict the model, and needs no pilot fit.
 _MAX_WORK_WITHOUT_PILOT = 5000
@@ -52,20 +55,18 @@ _HOPELESS_ERROR = 0.15
 _HOPELESS_ENERGY_SHIFT = 1.0
 
 
-def _fitting_grid(model: Model) -> RectangularGrid:
-    """Return the model's grid, or raise an error if D cannot be fitted on such a grid."""
-    check_model(model)
-    grid = model.grid
+def fitting_grid(grid: object) -> RectangularGrid:
+    """Return the grid, or raise an error if D cannot be fitted on such a grid."""
     if not isinstance(grid, RectangularGrid) or grid.ndim > _MAX_DIMENSION:
         raise ValueError(
             f"D is fitted along each axis of a RectangularGrid of up to {_MAX_DIMENSION} "
-            f"dimensions, but this is a {grid!r}; fit it on such a grid, for a few coordinates at "
+            f"dimensions, but this is {brief(grid)}; fit it on such a grid, for a few coordinates at "
             "a time if need be, and use the result with this one"
         )
     return grid
 
 
-def _parse_knots(knots: int | Sequence[int | None] | None, grid: RectangularGrid) -> list[int]:
+def parse_knots(knots: Any, grid: RectangularGrid) -> list[int]:
     """Return the number of knots for each axis; 1 means that D does not vary along the axis."""
     counts = []
     for count, bins in zip(per_axis(knots, grid.ndim, "knots"), grid.shape, strict=True):
@@ -78,7 +79,7 @@ def _parse_knots(knots: int | Sequence[int | None] | None, grid: RectangularGrid
     return counts
 
 
-def _parse_lags(lag: float | Sequence[float]) -> list[float]:
+def parse_lags(lag: Any) -> list[float]:
     """Return one lag time or several as a list of positive numbers."""
     lags = as_floats([] if lag is None else lag, "lag")
     if lags.ndim > 1 or not lags.size:
@@ -86,11 +87,24 @@ def _parse_lags(lag: float | Sequence[float]) -> list[float]:
     return [positive_number(each, "each lag") for each in lags.ravel().tolist()]
 
 
-def _fit_at_lag(
-    model: Model, energies: Array, knots: list[int], data: Transitions, lag: float
-) -> DiffusionFit:
-    """Fit D to the transitions of one lag. `energies` are in kT, one for each cell of the grid."""
+def fit_at_lag(
+    model: Model,
+    biases: Array,
+    knots: list[int],
+    data: Transitions,
+    lag: float,
+    n_pools: int = _POOLS,
+    start: Optimum | None = None,
+) -> tuple[DiffusionFit, FitContext]:
+    """Fit D to the transitions of one lag, and return the result with all that led to it.
+
+    `biases` are in kT, with a row for each group of runs and a column for each cell of the grid.
+    `start` is an earlier fit, from which the search begins.
+    """
     grid = data.grid
+    energies = np.full(grid.n_cells, np.inf)  # in kT above the minimum, and +inf if excluded
+    energies[model.cells] = (model.energies - model.energies.min()) / model.kT
+    biased = energies + biases[: len(data.visits)]  # The last groups may have no transitions.
     # Mark the cells whose D affects the slow rates: the populated cells and, if D may vary with
     # position, the paths from each saddle point down into the wells.
     relevant = energies <= _MAX_POPULATED_ENERGY
@@ -105,22 +119,24 @@ def _fit_at_lag(
     optimum = None
     for is_pilot in (True, False) if needs_pilot else (False,):
         basis = Basis(grid, [1] * grid.ndim if is_pilot else knots, relevant | data.is_visited)
-        optimum = Likelihood(energies, data, lag, basis, is_pilot).maximise(optimum)
+        likelihood = Likelihood(biased, data, lag, basis, 1 if is_pilot else n_pools)
+        optimum = likelihood.maximise(start or optimum)
         # ln D is a linear combination of the functions in `basis`. Average each function over the
         # cells where transitions start, so that mean_row @ parameters is the mean of ln D over the
         # transitions.
-        mean_row = np.average(basis(grid.centers), axis=0, weights=data.visits)
-        context = FitContext(data, lag, energies, relevant, names, basis, mean_row, optimum)
+        mean_row = np.average(basis(grid.centers), axis=0, weights=data.visits.sum(axis=0))
+        context = FitContext(data, lag, biased, relevant, names, basis, mean_row, optimum)
         fit = build_result(context, as_profile=max(knots) > 1)
         is_undetermined = optimum.covariances.max() > _HOPELESS_ERROR**2
         if fit.doubts and (
             is_undetermined or abs(optimum.energy_shift[0]) > _HOPELESS_ENERGY_SHIFT
         ):
             if is_pilot:
+                context.stopped_early = True
                 stopped = f"{fit.doubts[0]}. The fit has stopped early, with one rough D per axis"
                 fit = replace(fit, doubts=(stopped, *fit.doubts[1:]))
             break
-    return fit
+    return fit, context
 
 
 @overload
@@ -223,9 +239,10 @@ def estimate_diffusion(
     >>> round(fit.diffusion[0], 1)
     0.5
     """
-    grid = _fitting_grid(model)
-    lags = _parse_lags(lag)
-    n_knots = _parse_knots(knots, grid)
+    check_model(model)
+    grid = fitting_grid(model.grid)
+    lags = parse_lags(lag)
+    n_knots = parse_knots(knots, grid)
     dt = None if dt is None else positive_number(dt, "dt")
     has_one_source = (trajectories is None) != (counts is None)
     if not has_one_source or (counts is not None and np.ndim(lag)):
@@ -233,23 +250,20 @@ def estimate_diffusion(
             "give either trajectories with one lag or several, or counts with the one lag at "
             "which they were counted"
         )
-    # The energy of every cell of the grid in kT above the minimum. `on_grid` gives NaN for the
-    # cells that the model excludes, which is then replaced by +inf.
-    energies = model.on_grid((model.energies - model.energies.min()) / model.kT)
-    included = ~np.isnan(energies)
-    energies[~included] = np.inf
+    included = np.isfinite(model.on_grid(model.energies))
+    no_bias = np.zeros((1, grid.n_cells))
     if counts is None:
-        runs = Runs(model, grid, included, trajectories, dt)
+        runs = Runs(grid, trajectories, dt, assembly_of(model).names, model)
         for each in lags:  # Check every lag now, so that a bad one fails before any slow fit.
             runs.lag_in_frames(each)
     fits = []
     for each in progress(lags, "lags"):
         data = (
-            runs.transitions(each)
+            runs.transitions(each, included)
             if counts is None
             else from_counts(grid, included, counts, each, dt)
         )
-        fits.append(_fit_at_lag(model, energies, n_knots, data, each))
+        fits.append(fit_at_lag(model, no_bias, n_knots, data, each)[0])
     if not np.ndim(lag):
         for doubt in fits[0].doubts:
             warn_accuracy(doubt)

@@ -93,7 +93,7 @@ class FitContext:
 
     data: Transitions
     lag: float
-    energies: Array  # the energy of each cell of the grid, in kT
+    energies: Array  # in kT, with a row for each bias and a column for each cell of the grid
     relevant: Array  # the mask of the cells whose D affects the slow rates
     names: list[str]  # the name of each axis
     basis: Basis
@@ -101,6 +101,7 @@ class FitContext:
     # with an axis's parameters is the mean of that axis's ln D.
     mean_row: Array
     optimum: Optimum
+    stopped_early: bool = False  # whether a hopeless pilot fit stands in for the full one
 
 
 def _check_lost_transitions(fit: FitContext) -> Iterator[str]:
@@ -135,9 +136,9 @@ def _check_runs(fit: FitContext, statistics: TrajectoryStatistics) -> Iterator[s
                 yield (
                     f"the runs look restrained along {fit.names[axis]}, as umbrella windows are: "
                     f"{percent(fraction)} of the frames are in runs that keep to a narrower range "
-                    "than the model's energies explain, which makes D too low. Fit each window on "
-                    "a model whose energies include its restraint; if there was none, check the "
-                    "units of the energies and the positions"
+                    "than the model's energies explain, which makes D too low. Give the runs and "
+                    "their restraints to estimate_model; if there were none, check the units of "
+                    "the energies and the positions"
                 )
                 return
 
@@ -150,7 +151,7 @@ def _bins_are_too_wide(fit: FitContext, axis: int) -> bool:
     decides.
     """
     data = fit.data
-    energies = np.where(data.is_visited, fit.energies, np.inf)
+    energies = np.where(data.occupancy > 0, fit.energies, np.inf)
     weightings = (data.visits, np.exp(energies.min() - energies))
     factor = min(data.mean_sqra_factor(fit.energies, axis, weights) for weights in weightings)
     return factor < _MIN_SQRA_FACTOR or data.grid.shape[axis] < _MIN_BINS
@@ -163,20 +164,26 @@ def _starts_are_clustered(data: Transitions, axis: int) -> bool:
     return clustering > limit
 
 
+def lag_is_too_long(fit: FitContext, axis: int) -> bool:
+    """Whether the transitions have forgotten too much of their start to fix D along an axis."""
+    error = standard_error(fit.mean_row, fit.optimum.covariances[axis])
+    ideal_error = standard_error(fit.mean_row, fit.optimum.ideal_covariances[axis])
+    # On a flat potential, each independent transition gives an information of 1/2, or less if the
+    # bins are wide compared with a step.
+    free_information = fit.data.weights.sum() / (2 + fit.data.steps[axis] ** -2)
+    lag_is_long = ideal_error**-2 < _MIN_INFORMATION_FRACTION * free_information
+    has_hops = fit.data.correlation(axis) > _MIN_CORRELATION
+    allowed_error = _MAX_ERROR_WITH_HOPS if has_hops else _MAX_ERROR_WITHOUT_HOPS
+    return bool(lag_is_long and error > allowed_error)
+
+
 def _check_axis(fit: FitContext, axis: int) -> Iterator[str]:
     """Report the first reason, if any, why the data do not determine the mean D along an axis."""
     name = fit.names[axis]
     step = fit.data.steps[axis]
     optimum = fit.optimum
     error = float(standard_error(fit.mean_row, optimum.covariances[axis]))
-    ideal_error = float(standard_error(fit.mean_row, optimum.ideal_covariances[axis]))
-    # On a flat potential, each independent transition gives an information of 1/2, or less if the
-    # bins are wide compared with a step.
-    free_information = fit.data.weights.sum() / (2 + step**-2)
-    lag_is_long = ideal_error**-2 < _MIN_INFORMATION_FRACTION * free_information
-    has_hops = fit.data.correlation(axis) > _MIN_CORRELATION
-    allowed_error = _MAX_ERROR_WITH_HOPS if has_hops else _MAX_ERROR_WITHOUT_HOPS
-    if lag_is_long and error > allowed_error:
+    if lag_is_too_long(fit, axis):
         yield (
             f"the lag {fit.lag:g} is too long for the data to fix D along {name}: by then the "
             "wells have all but forgotten where a transition began. Use a shorter lag, or save "
@@ -251,7 +258,9 @@ def _check_profile_stiffness(fit: FitContext) -> Iterator[str]:
     """
     data = fit.data
     for axis, curve in fit.basis.curves.items():
-        width = math.ceil(curve.spacing / 4 / data.bin_widths[axis])  # bins per slab
+        # The likelihood cannot tell the cells of a patch apart, so a slab holds whole patches.
+        patch = fit.optimum.patch_widths[axis]
+        width = patch * math.ceil(curve.spacing / 4 / data.bin_widths[axis] / patch)  # in bins
         slabs = data.bins[0, axis] // width
         for scores in fit.optimum.transition_scores:
             # `scores` holds ∂ ln(probability) / ∂ ln D for each transition. Their sum over a slab

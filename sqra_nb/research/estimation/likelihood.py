@@ -10,6 +10,10 @@ distributions hardly overlap after one lag. Where they do overlap, the observed 
 counts are merged in the same way, which loses a little information but adds no bias. The work then
 grows only in proportion to the number of cells.
 
+A static bias changes the energies and not D. So the transitions of each run are predicted from the
+free energy plus that run's bias, and the log-likelihoods add. The runs that share a bias form a
+"group", and each group has its own rows in the table below.
+
 Terms used here:
 
     step         the distance √(2Dτ) that diffusion typically covers in one lag
@@ -35,15 +39,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, sparse
 
-from ...grids import RectangularGrid
 from ...inputs.checks import Array
 from ...inputs.resources import progress, require_memory
 from .profile import Basis
 from .subgrid import Subgrid
 from .transitions import Transitions
 
-# The approximate number of pools. The work grows with it, and a hundred lose little information.
-_POOLS = 100
 _MIN_POOLS_PER_AXIS = 4  # This raises the number of pools in four dimensions, to 4⁴.
 _POOL_SPACING = 6  # The patches of one pool repeat at a distance of at least this many steps.
 # Cells that lie more than this many kT above the highest visited cell are left out as unreachable.
@@ -61,6 +62,9 @@ _MAX_LOG_GROWTH = math.log(100)
 # errors. That last change is still applied, so the remaining distance to the maximum is far
 # smaller.
 _TOLERANCE = 0.3
+# For a profile, the square of that limit grows by this much with each further parameter. The change
+# is then still below the noise, and an iteration with many parameters is too costly to waste.
+_TOLERANCE_PER_PARAMETER = 0.5
 _MAX_ITERATIONS = 40  # A fit that needs more iterations is reported as not converged.
 _PILOT_ITERATIONS = 8  # A pilot fit stops after twice the iterations that sound data need.
 # To estimate the errors, the time series is cut into consecutive blocks, and the scatter between
@@ -72,13 +76,15 @@ _MIN_BLOCKS = 20
 _MAX_BLOCKS = 200
 
 
-def _patches_and_pools(grid: RectangularGrid, steps: Array, pools: int) -> tuple[Array, Array]:
-    """For each cell of the grid, return the index of its patch and the index of its pool."""
+def _patches_and_pools(data: Transitions, pools: int) -> tuple[Array, Array, Array]:
+    """Return the width of a patch in bins, and the index of each cell's patch and of its pool."""
+    grid = data.grid
     per_axis = max(round(pools ** (1 / grid.ndim)), _MIN_POOLS_PER_AXIS)
     # Along each axis, consecutive patches belong to the pools 0, 1, …, per_axis − 1, 0, 1, …
-    widths = np.ceil(_POOL_SPACING * steps / per_axis).astype(int)[:, None]  # patch widths, in bins
-    patches = np.indices(grid.shape).reshape(grid.ndim, -1) // widths
+    widths = np.ceil(_POOL_SPACING * data.steps / per_axis).astype(int)
+    patches = np.indices(grid.shape).reshape(grid.ndim, -1) // widths[:, None]
     return (
+        widths,
         np.ravel_multi_index(patches, grid.shape),
         np.ravel_multi_index(patches % per_axis, [per_axis] * grid.ndim),
     )
@@ -89,10 +95,12 @@ class Optimum:
     """The most likely parameters of ln D, with their errors and what the diagnostics need."""
 
     parameters: Array  # the coefficients of the basis functions, with shape (axes, basis size)
-    covariances: Array  # the covariance of each axis's parameters, with shape (axes, size, size)
+    covariance: Array  # the covariance matrix of the flattened parameters
+    covariances: Array  # its block for each axis, with shape (axes, size, size)
     # The covariances that would hold if the model were exact and the transitions independent.
     ideal_covariances: Array
     parts: list[int]  # the number of subcells into which the bins of each axis were split
+    patch_widths: Array  # the number of bins in a patch, along each axis
     converged: bool
     # The derivative of each transition's log-likelihood with respect to the ln D of each axis, with
     # shape (axes, transitions).
@@ -106,22 +114,27 @@ class Likelihood:
     """The likelihood of the observed table of transitions, as a function of the parameters of D."""
 
     def __init__(
-        self, energies: Array, data: Transitions, lag: float, basis: Basis, is_pilot: bool
+        self, energies: Array, data: Transitions, lag: float, basis: Basis, n_pools: int
     ) -> None:
-        """Tabulate the data. `energies` are in kT for each grid cell, and +inf if excluded."""
+        """Tabulate the data in about `n_pools` pools; a pilot fit asks for 1.
+
+        `energies` are in kT with the shape (groups, cells of the grid), and +inf if excluded.
+        """
         grid = data.grid
         self._data = data
-        self._max_iterations = _PILOT_ITERATIONS if is_pilot else _MAX_ITERATIONS
-        in_reach = energies <= energies[data.is_visited].max() + _OUT_OF_REACH
+        self._max_iterations = _PILOT_ITERATIONS if n_pools == 1 else _MAX_ITERATIONS
+        highest = energies.max(axis=1, where=data.occupancy > 0, initial=-np.inf, keepdims=True)
+        in_reach = energies <= highest + _OUT_OF_REACH
         self._subgrid = fine = Subgrid(data, np.where(in_reach, energies, np.inf), lag)
         self._basis_values = basis(fine.centers)
 
-        patch, pool = _patches_and_pools(grid, data.steps, 1 if is_pilot else _POOLS)
-        # The table has rows only for reachable patches, and columns only for pools with data.
-        patches = np.unique(patch[fine.parent_cells])
+        self._patch_widths, patch, pool = _patches_and_pools(data, n_pools)
+        # The table has rows only for the patches that a group can reach, and columns only for the
+        # pools with data.
+        subcell_patches = fine.groups * grid.n_cells + patch[fine.parent_cells]
+        patches, subcell_rows = np.unique(subcell_patches, return_inverse=True)
         pools = np.unique(pool[data.starts])
-        row = np.searchsorted(patches, patch)  # for each cell, the row of transitions ending in it
-        column = np.searchsorted(pools, pool)  # and the column of transitions starting in it
+        column = np.searchsorted(pools, pool)  # for each cell, that of transitions starting in it
         subcells = np.arange(len(fine.parent_cells))
         size = len(patches) * len(pools)
         # Allow two tables of 8-byte floats for each parameter, and eight more as work space.
@@ -131,25 +144,25 @@ class Likelihood:
             "use fewer knots or bins",
         )
         # This matrix sums a distribution over the subcells of each patch.
-        self._readout = sparse.csr_array(
-            (np.ones(len(subcells)), (row[fine.parent_cells], subcells))
-        )
+        self._readout = sparse.csr_array((np.ones(len(subcells)), (subcell_rows, subcells)))
         # Each pool has one starting distribution. The weight of the transitions that start in a
         # cell is spread over the cell's subcells in proportion to their equilibrium probabilities.
-        weights = data.visits[fine.parent_cells] * fine.equilibrium_fractions
+        weights = data.visits[fine.groups, fine.parent_cells] * fine.equilibrium_fractions
         used = weights > 0
         self._start = sparse.csc_array(
             (weights[used], (subcells[used], column[fine.parent_cells[used]])),
             shape=(len(subcells), len(pools)),
         )
         # Find the index in the flat table at which each transition is counted.
-        self._table_entries = row[data.ends] * len(pools) + column[data.starts]
+        rows = np.searchsorted(patches, data.groups * grid.n_cells + patch[data.ends])
+        self._table_entries = rows * len(pools) + column[data.starts]
         self._observed = np.bincount(self._table_entries, data.weights, size)
         self._floor = _COUNT_FLOOR * data.visits[data.visits > 0].mean()
         # Each entry of the table gets the mean energy of the patch in which its transitions end.
-        self._patch_energies = np.repeat(
-            self._readout @ energies[fine.parent_cells] / self._readout.sum(1), len(pools)
+        mean_energies = (
+            self._readout @ energies[fine.groups, fine.parent_cells] / self._readout.sum(axis=1)
         )
+        self._patch_energies = np.repeat(mean_energies, len(pools))
 
         # The first guess is the constant D = step²/(2τ). It is also the mean of the prior.
         self._guess = np.zeros((grid.ndim, basis.size))
@@ -180,6 +193,27 @@ class Likelihood:
             score[:] = (self._expected(parameters + increment) / expected - 1) / _DIFFERENCE_STEP
         return scores
 
+    def _starting_point(self, start: Optimum | None) -> Array:
+        """The parameters of an earlier fit, which may have other knots, or the first guess."""
+        parameters = self._guess.copy()
+        if start:
+            # If the knots differ, only the constant terms carry over.
+            shared = slice(None if start.parameters.shape == parameters.shape else 1)
+            parameters[:, shared] = start.parameters[:, shared]
+        return parameters.ravel()
+
+    def _derivatives(self, parameters: Array, expected: Array) -> tuple[Array, Array, Array]:
+        """The scores, and the gradient and the Fisher information of the log-posterior."""
+        scores = self._scores(parameters, expected)
+        offset = parameters - self._guess.ravel()
+        gradient = scores @ self._observed - self._prior_precision @ offset
+        return scores, gradient, (scores * expected) @ scores.T + self._prior_precision
+
+    def derivatives_at(self, start: Optimum) -> tuple[Array, Array]:
+        """The gradient and the Fisher information of the log-posterior, at an earlier fit's D."""
+        parameters = self._starting_point(start)
+        return self._derivatives(parameters, self._expected(parameters))[1:]
+
     def _line_search(
         self, parameters: Array, expected: Array, update: Array
     ) -> tuple[Array, Array] | None:
@@ -197,7 +231,7 @@ class Likelihood:
                 return trial, table
         return None
 
-    def maximise(self, pilot: Optimum | None) -> Optimum:
+    def maximise(self, start: Optimum | None) -> Optimum:
         """Find the parameters with the highest posterior probability, and their covariance.
 
         The method is Fisher scoring. Like Newton's method, it repeatedly jumps to the top of a
@@ -205,23 +239,21 @@ class Likelihood:
         log-likelihood by its mean over the data that the model predicts. Minus that mean is the
         Fisher information, Σ expected · score · scoreᵀ, which needs only first derivatives.
 
-        The search starts from the constant D of the `pilot` fit, if there was one.
+        The search begins at the D of the earlier fit `start`, if there was one.
         """
-        parameters = self._guess.flatten()
+        parameters = self._starting_point(start)
         ndim, size = self._guess.shape
-        if pilot:
-            parameters[::size] = pilot.parameters.flat
         converged = False
         expected = self._expected(parameters)
         # `iter` hides the length, so the progress bar counts iterations without showing a total.
         for _ in progress(iter(range(self._max_iterations)), "fitting D"):
-            scores = self._scores(parameters, expected)
-            offset = parameters - self._guess.ravel()
-            gradient = scores @ self._observed - self._prior_precision @ offset
-            inverse_information = linalg.inv((scores * expected) @ scores.T + self._prior_precision)
+            scores, gradient, information = self._derivatives(parameters, expected)
+            inverse_information = linalg.inv(information)
             update = inverse_information @ gradient
             squared_length = update @ gradient  # the update's length² in standard errors
-            converged = squared_length < _TOLERANCE**2
+            converged = squared_length < _TOLERANCE**2 + _TOLERANCE_PER_PARAMETER * ndim * (
+                size - 1
+            )
             if converged:
                 parameters = parameters + update
                 break
@@ -245,9 +277,11 @@ class Likelihood:
         ]
         return Optimum(
             parameters=parameters.reshape(ndim, size),
+            covariance=covariance,
             covariances=covariances,
             ideal_covariances=ideal_covariances,
             parts=self._subgrid.parts,
+            patch_widths=self._patch_widths,
             converged=converged,
             # The first parameter of each axis is the constant term of its ln D.
             transition_scores=scores[::size, self._table_entries],

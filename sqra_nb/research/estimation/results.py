@@ -140,7 +140,7 @@ def build_result(context: FitContext, as_profile: bool) -> DiffusionFit:
         mean_diffusion,
         relative_errors,
         grid.bounds,
-        grid.centers[context.data.visits.argmax()],
+        grid.centers[context.data.visits.sum(axis=0).argmax()],
     )
     if as_profile:
         pairs = zip(optimum.parameters, optimum.covariances, strict=True)
@@ -229,8 +229,8 @@ class LagScan:
 
         trusted = np.array([not fit.doubts for fit in self])
         relative_errors = self.errors / self.diffusion
-        names = self[0]._summary.names
-        return plot_against_lag(ax, self.lags, self.diffusion, relative_errors, trusted, names)
+        labels = [f"along {name}" for name in self[0]._summary.names]
+        return plot_against_lag(ax, self.lags, self.diffusion, relative_errors, trusted, labels)
 
     def __len__(self) -> int:
         return len(self._fits)

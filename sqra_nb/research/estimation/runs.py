@@ -14,15 +14,15 @@ from typing import Any
 import numpy as np
 
 from ...grids import RectangularGrid
-from ...grids.base import box_lengths, wrap_into_box
+from ...grids.base import box_lengths
+from ...grids.subsets import find_cells
 from ...inputs.checks import Array
-from ...model import Model, assembly_of
+from ...model import Model
 from ..files import Trajectory
-from ..samples import OUTSIDE, as_runs, cells_of, check_degrees, coordinates_of
+from ..samples import OUTSIDE, as_runs, cells_of, check_degrees, in_bins, on_circle, positions_of
 from .transitions import (
     TrajectoryStatistics,
     Transitions,
-    arc_of,
     effective_weight,
     frames_per_lag,
     transitions_within_model,
@@ -48,31 +48,35 @@ class _Run:
     """An unbroken series of evenly spaced frames."""
 
     positions: Array  # shape (frames, ndim)
-    cells: Array  # the grid index of each frame's cell, or OUTSIDE if the model lacks it
+    cells: Array  # the grid index of each frame's cell, or OUTSIDE if it lies past a wall
     dt: float  # the time between frames
     is_fragment: bool  # whether the run comes from a file and has only one or two frames
+    source: int  # its place in the user's list, whose files may each hold several runs
 
 
 class Runs:
     """All runs with the cell of every frame, from which transitions at any lag can be formed.
 
-    `included` is the mask of the cells of the model's `grid` that belong to it. If `dt` is given,
-    it overrides the time between frames that a file states.
+    If `dt` is given, it overrides the time between frames that a file states. `positions` holds
+    the frames of each entry in the user's list, and `names` the names of the axes. The runs are
+    tested for a restraint only against a given `model`: energies that were fitted to the same runs
+    would include the restraint.
     """
 
     def __init__(
         self,
-        model: Model,
         grid: RectangularGrid,
-        included: Array,
         trajectories: Any,
         dt: float | None,
+        names: tuple[str, ...] = (),
+        model: Model | None = None,
     ) -> None:
         self._grid = grid
         self._model = model
         self._runs: list[_Run] = []
-        for given in as_runs(trajectories, grid.ndim):
-            positions, _ = coordinates_of(given, grid.ndim, assembly_of(model).names)
+        self.positions, self.names = positions_of(trajectories, grid.ndim, names)
+        for source, given in enumerate(as_runs(trajectories, grid.ndim)):
+            positions = self.positions[source]
             from_file = isinstance(given, Trajectory)
             interval = dt or (given.dt if from_file else None)
             if interval is None:
@@ -84,13 +88,13 @@ class Runs:
                     "time step times the steps from one frame to the next"
                 )
             cells = cells_of(grid, positions)
-            cells[~included[cells]] = OUTSIDE
             start = 0
             for part in given.runs if from_file else [positions]:  # A file may hold several runs.
                 frames = slice(start, start + len(part))
                 start = frames.stop
                 is_fragment = from_file and len(part) <= _MAX_FRAGMENT_FRAMES
-                self._runs.append(_Run(positions[frames], cells[frames], interval, is_fragment))
+                run = _Run(positions[frames], cells[frames], interval, is_fragment, source)
+                self._runs.append(run)
 
     def lag_in_frames(self, lag: float) -> list[int]:
         """The number of frames that the lag spans in each run; raises if it exceeds every run."""
@@ -122,15 +126,16 @@ class Runs:
         from diffusion alone, is 0 if the model holds all forces, and 1 if it holds none of them.
         """
         grid, model = self._grid, self._model
+        if model is None:
+            return 0
         # Positions become points z on the unit circle, so that a periodic axis has no seam. Their
         # mean velocity under the model is v = Qz. The squared distance from a centre c grows at the
         # rate −2 Re(c̄v), and c = z gives the growth from diffusion alone.
-        turn = 1j * arc_of(grid, axis) / box_lengths(grid)[axis]
-        points = np.exp(turn * model.centers[:, axis])
+        points = on_circle(grid, model.centers)[:, axis]
         velocities = model.rate_matrix @ points
         n_frames = 0
         for run in self._runs:
-            path = np.exp(turn * run.positions[:, axis])
+            path = on_circle(grid, run.positions)[:, axis]
             moves = np.diff(path[:: len(path) // _MOVES_PER_RUN + 1])
             if not moves.any():
                 continue
@@ -138,7 +143,8 @@ class Runs:
             # the squares of the moves add up to 2DT.
             error = 2 * path.std() / np.linalg.norm(moves)
             limit = _MAX_UNEXPLAINED + _RESTRAINT_SIGNIFICANCE * error
-            visited = np.searchsorted(model.cells, run.cells[run.cells != OUTSIDE])
+            places, is_found = find_cells(model.cells, run.cells)
+            visited = places[is_found]
             # This is the predicted growth, less `limit` times the growth from diffusion alone.
             if np.vdot(limit * points[visited] - path.mean(), velocities[visited]).real > 0:
                 n_frames += len(path)
@@ -150,17 +156,14 @@ class Runs:
         The position within a bin is read as an angle, with one full turn per bin. The length of the
         mean unit vector is then 0 for evenly spread positions, and 1 if all are the same.
         """
-        grid = self._grid
-        bin_coordinates = (
-            np.interp(x, edges, np.arange(len(edges)))
-            for x, edges in zip(wrap_into_box(grid, starts).T, grid.edges, strict=True)
-        )
-        return np.array(
-            [abs(np.exp(2j * np.pi * coordinate).mean()) for coordinate in bin_coordinates]
-        )
+        return np.abs(np.exp(2j * np.pi * in_bins(self._grid, starts)).mean(axis=1))
 
-    def transitions(self, lag: float) -> Transitions:
-        """Pair every frame with the frame that comes `lag` later in the same run."""
+    def transitions(self, lag: float, included: Array, groups: Array | None = None) -> Transitions:
+        """Pair every frame with the frame that comes `lag` later in the same run.
+
+        `included` is the mask of the cells that belong to the model. If the runs differ in their
+        bias, `groups` gives the number of the bias for each entry in the user's list.
+        """
         shifts = self.lag_in_frames(lag)
         per_run = []
         for run, shift in zip(self._runs, shifts, strict=True):
@@ -169,12 +172,12 @@ class Runs:
             # The weight says how many independent observations a transition counts as. However much
             # the transitions of a run overlap in time, together they count as at least one.
             weight = max(effective_weight(shift), 1 / max(count, 1))
-            per_run.append(
-                (run.positions[:count], run.cells[:count], run_ends, np.full(count, weight))
-            )
-        positions, starts, ends, weights = map(np.concatenate, zip(*per_run, strict=True))
-        inside = (starts != OUTSIDE) & (ends != OUTSIDE)
-        data = transitions_within_model(self._grid, starts, ends, weights, inside)
+            group = 0 if groups is None else groups[run.source]
+            labels = (np.full(count, weight), np.full(count, group))
+            per_run.append((run.positions[:count], run.cells[:count], run_ends, *labels))
+        positions, starts, ends, weights, groups = map(np.concatenate, zip(*per_run, strict=True))
+        inside = (starts != OUTSIDE) & (ends != OUTSIDE) & included[starts] & included[ends]
+        data = transitions_within_model(self._grid, starts, ends, weights, groups, inside)
         frames = [len(run.cells) for run in self._runs]
         is_fragment = [run.is_fragment for run in self._runs]
         statistics = TrajectoryStatistics(

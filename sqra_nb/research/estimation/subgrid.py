@@ -15,6 +15,7 @@ terms. With a shifted and rescaled Q in place of x, each term costs one product 
 matrix.
 """
 
+import math
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -48,12 +49,13 @@ _MAX_PARTS_FOR_SLOPES = 3
 # cap a steep slope would make the series very long.
 _MAX_DOWNHILL_FACTOR = 3.0
 _NEGLIGIBLE_COEFFICIENT = 1e-12  # Terms of the Chebyshev series below this size are dropped.
-# This many distributions, each a column, are advanced together. More would not fit into the
+# Up to this many distributions, each a column, are advanced together. More would not fit into the
 # processor's cache.
 _COLUMNS_PER_BATCH = 25
 # The memory per subcell covers the interpolation, the faces, and three batches of columns on each
 # of two threads.
 _BYTES_PER_SUBCELL = 2000
+_BYTES_PER_GROUP = 50  # Each group adds its energies, its numbering and its masks to every subcell.
 
 
 def _parts_per_bin(data: Transitions, energies: Array) -> list[int]:
@@ -99,9 +101,13 @@ def _chebyshev_series(
 class Subgrid:
     """The subcells of a grid, and the SqRA rates between them.
 
-    `energies` are in kT, with +inf for the cells that are left out. For each subcell, `centers`
-    holds its centre, `parent_cells` the grid index of the cell that contains it, and
-    `equilibrium_fractions` its share of that cell's probability at equilibrium.
+    `energies` are in kT, with +inf for the cells that are left out. They have a row for each group
+    of runs that share a bias. Each group has subcells of its own, with no faces to those of
+    another, so that one sparse matrix advances all groups at once.
+
+    For each subcell, `centers` holds its centre, `groups` its group, `parent_cells` the grid index
+    of the cell that contains it, and `equilibrium_fractions` its share of that cell's probability
+    at equilibrium.
     """
 
     def __init__(self, data: Transitions, energies: Array, lag: float) -> None:
@@ -109,33 +115,39 @@ class Subgrid:
         self.parts = _parts_per_bin(data, energies)
         self._lag = lag
         require_memory(
-            _BYTES_PER_SUBCELL * grid.n_cells * np.prod(self.parts, dtype=float),
+            (_BYTES_PER_SUBCELL + _BYTES_PER_GROUP * len(energies))
+            * grid.n_cells
+            * np.prod(self.parts, dtype=float),
             f"fitting D on {grid!r}",
             "use a smaller box or fewer bins",
         )
-        fine, fine_energies = refine(grid, energies, self.parts)
+        fine_grids, rows = zip(*(refine(grid, row, self.parts) for row in energies), strict=True)
+        fine, fine_energies = fine_grids[0], np.array(rows)
         kept = np.isfinite(fine_energies)
-        self.centers = fine.centers[kept]
+        self.groups, subcells = np.nonzero(kept)
+        self.centers = fine.centers[subcells]
         cells = np.arange(grid.n_cells).reshape(grid.shape)
-        self.parent_cells = split_cells(cells, self.parts).ravel()[kept]
-        boltzmann = fine.volumes[kept] * np.exp(energies[self.parent_cells] - fine_energies[kept])
-        self.equilibrium_fractions = (
-            boltzmann / np.bincount(self.parent_cells, boltzmann)[self.parent_cells]
-        )
+        self.parent_cells = split_cells(cells, self.parts).ravel()[subcells]
+        parents = self.groups * grid.n_cells + self.parent_cells  # indices into the flat energies
+        boltzmann = fine.volumes[subcells] * np.exp(energies.flat[parents] - fine_energies[kept])
+        self.equilibrium_fractions = boltzmann / np.bincount(parents, boltzmann)[parents]
 
         faces = fine.faces
-        is_open = kept[faces.cells].all(axis=1)  # the faces between two subcells that are kept
-        ends = faces.cells[is_open].T  # the two subcells of each face, with shape (2, faces)
-        distances = faces.distances[is_open]
-        self._ends = (np.cumsum(kept) - 1)[ends]  # renumbered to count only the kept subcells
-        self._axes = face_axes(fine)[is_open]
+        # In each group, find the faces between two subcells that are kept.
+        groups, open_faces = np.nonzero(kept[:, faces.cells].all(axis=2))
+        ends = faces.cells[open_faces].T  # the two subcells of each face, with shape (2, faces)
+        distances = faces.distances[open_faces]
+        numbers = np.cumsum(kept).reshape(kept.shape) - 1  # These count only the kept subcells.
+        self._ends = numbers[groups, ends]
+        self._axes = face_axes(fine)[open_faces]
         self._binning_correction = distances**2 / (12 * lag)
         # The change in energy across each face, forwards in row 0 and backwards in row 1.
-        rises = fine_energies[ends[::-1]] - fine_energies[ends]
+        rises = fine_energies[groups, ends[::-1]] - fine_energies[groups, ends]
         # Cap the downhill rates. Slowing the uphill rate by the same factor keeps detailed balance.
         exponents = -rises / 2 - np.maximum(np.abs(rises) / 2 - np.log(_MAX_DOWNHILL_FACTOR), 0)
         # These are the SqRA rates for D = 1, in both directions across each face.
-        self._unit_rates = faces.areas[is_open] / distances / fine.volumes[ends] * np.exp(exponents)
+        conductances = faces.areas[open_faces] / distances
+        self._unit_rates = conductances / fine.volumes[ends] * np.exp(exponents)
 
     def propagate(
         self, diffusion: Array, start: sparse.csc_array, readout: sparse.csr_array
@@ -167,10 +179,9 @@ class Subgrid:
         coefficients = ive(np.arange(int(9 * np.sqrt(z)) + 20), z)
         coefficients = coefficients[coefficients > _NEGLIGIBLE_COEFFICIENT]
         coefficients[1:] *= 2
-        batches = (
-            start[:, n : n + _COLUMNS_PER_BATCH].tocoo()
-            for n in range(0, start.shape[1], _COLUMNS_PER_BATCH)
-        )
+        n_columns = start.shape[1]
+        width = min(_COLUMNS_PER_BATCH, math.ceil(n_columns / n_threads()))
+        batches = (start[:, n : n + width].tocoo() for n in range(0, n_columns, width))
         with ThreadPoolExecutor(n_threads()) as pool:
             evolved = pool.map(partial(_chebyshev_series, doubled, coefficients), batches)
             return np.hstack([readout @ batch for batch in evolved])

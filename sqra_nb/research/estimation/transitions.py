@@ -8,6 +8,7 @@ Terms used here:
                  overlaps others in time, more if it stands for many. It is not the w_i of a cell.
     jump         the number of bins that a transition moves along an axis
     step         the typical distance √(2Dτ) that diffusion covers in the time τ, measured in bins
+    group        the runs that were made under the same bias, and so move on the same energies
 
 The data are either trajectories, or a count matrix: the number of transitions from each cell i to
 each cell j.
@@ -24,18 +25,10 @@ from scipy import sparse
 from ...grids import RectangularGrid
 from ...grids.subsets import adjacent_cells
 from ...inputs.checks import Array, as_floats, brief
+from ..samples import on_circle
 
 _MAX_EXPONENT = 10  # Larger arguments of exp are clipped to this, to prevent overflow.
 _LAG_RTOL = 1e-3  # A lag may differ from a whole number of frames by this relative amount.
-
-
-def arc_of(grid: RectangularGrid, axis: int) -> float:
-    """The angle that an axis covers when its positions are mapped to points on the unit circle.
-
-    A periodic axis covers the whole circle, so that its two ends count as close together. Any other
-    axis covers only a quarter of it, which is nearly a straight line.
-    """
-    return (2 if grid.periodic[axis] else 0.5) * np.pi
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +58,7 @@ class Transitions:
     starts: Array  # the grid index of the cell in which each transition starts
     ends: Array  # the grid index of the cell in which each transition ends
     weights: Array  # the number of independent transitions that each entry stands for
+    groups: Array  # the group of each transition; all are 0 unless the runs differ in their bias
     fraction_lost: float  # the fraction that was dropped for starting or ending outside the model
     # This is None for a count matrix. Otherwise the transitions are listed in the order of time.
     trajectory_statistics: TrajectoryStatistics | None = None
@@ -101,12 +95,15 @@ class Transitions:
         return mean_squares / np.sqrt(mean_squares + 2 / np.pi)
 
     def correlation(self, axis: int) -> float:
-        """The correlation coefficient between the start and the end positions along an axis."""
-        angle_per_bin = arc_of(self.grid, axis) / self.grid.shape[axis]
-        on_circle = np.exp(1j * angle_per_bin * self.bins[:, axis])
-        covariance = np.cov(on_circle, aweights=self.weights, bias=True).real
-        variance = covariance.trace() / 2  # the mean of the variances of the starts and the ends
-        return covariance[0, 1] / (variance or 1)
+        """The correlation between the start and the end positions along an axis, within a group."""
+        points = on_circle(self.grid, self.grid.centers)[:, axis]
+        jumps = points[self.ends] - points[self.starts]
+        mean_square_jump = np.average(np.abs(jumps) ** 2, weights=self.weights)
+        # Points on the unit circle have the variance 1 − |mean|².
+        totals = self.occupancy.sum(axis=1)
+        means = self.occupancy @ points / np.where(totals, totals, 1)
+        variance = 1 - np.average(np.abs(means) ** 2, weights=totals)
+        return 1 - mean_square_jump / (2 * variance)
 
     def mean_sqra_factor(self, energies: Array, axis: int, visits: Array) -> float:
         """The mean of exp(−(u_j − u_i)/2) from cells i to their neighbours j along an axis.
@@ -114,27 +111,38 @@ class Transitions:
         This is the square root in the SqRA rate, with u the `energies` in kT. Each cell i counts in
         proportion to its entry in `visits`. The mean is 1 on a fine grid. It is smaller if the
         wells are narrow compared with the cells, and larger if the visited cells lie on steep
-        slopes.
+        slopes. Both arrays have a row for each group.
         """
         cells = np.arange(self.grid.n_cells)
         faces = []  # for each side, the exponents of the SqRA factors and their weights
         for side in (-1, 1):
             neighbours = adjacent_cells(self.grid, cells, axis, side)
             # Skip unvisited cells, cells at a wall of the box, and neighbours that are excluded.
-            counted = (visits > 0) & (neighbours != cells) & np.isfinite(energies[neighbours])
-            faces.append([(energies[counted] - energies[neighbours[counted]]) / 2, visits[counted]])
+            beside = energies[:, neighbours]
+            counted = (visits > 0) & (neighbours != cells) & np.isfinite(beside)
+            faces.append([(energies[counted] - beside[counted]) / 2, visits[counted]])
         exponents, weights = np.hstack(faces)
         return np.exp(exponents.clip(max=_MAX_EXPONENT)) @ weights / (weights.sum() or 1)
 
+    def _tally(self, cells: Array) -> Array:
+        """Sum the weights by group (row) and by each transition's entry in `cells` (column)."""
+        shape = (self.groups.max() + 1, self.grid.n_cells)
+        return sparse.coo_array((self.weights, (self.groups, cells)), shape).toarray()
+
     @cached_property
     def visits(self) -> Array:
-        """The total weight of the transitions that start in each cell of the grid."""
-        return np.bincount(self.starts, self.weights, self.grid.n_cells)
+        """The weight of the transitions that start in each cell, with shape (groups, cells)."""
+        return self._tally(self.starts)
+
+    @cached_property
+    def occupancy(self) -> Array:
+        """Like `visits`, but it counts both the start and the end of each transition."""
+        return self.visits + self._tally(self.ends)
 
     @cached_property
     def is_visited(self) -> Array:
-        """The mask of the grid's cells in which a transition starts or ends."""
-        return self.visits + np.bincount(self.ends, minlength=self.grid.n_cells) > 0
+        """The mask of the grid's cells in which any transition starts or ends."""
+        return self.occupancy.sum(axis=0) > 0
 
     @cached_property
     def bin_widths(self) -> Array:
@@ -174,6 +182,7 @@ def transitions_within_model(
     starts: Array,
     ends: Array,
     weights: Array,
+    groups: Array,
     inside: Array,
 ) -> Transitions:
     """Keep the transitions in the mask `inside`, and record the fraction of the weight lost."""
@@ -183,7 +192,8 @@ def transitions_within_model(
             f"the unit and order of the grid's axes, whose bounds are {brief(grid.bounds.tolist())}"
         )
     fraction_lost = weights[~inside].sum() / weights.sum()
-    return Transitions(grid, starts[inside], ends[inside], weights[inside], fraction_lost)
+    kept = (starts[inside], ends[inside], weights[inside], groups[inside])
+    return Transitions(grid, *kept, fraction_lost)
 
 
 def from_counts(
@@ -216,4 +226,5 @@ def from_counts(
     # If the matrix covers only the model's cells, convert its indices to those of the grid.
     starts, ends = (cells[at] if matrix.shape[0] == len(cells) else at for at in pairs.coords)
     weights = pairs.data * (effective_weight(frames_per_lag(lag, dt)) if dt else 1)
-    return transitions_within_model(grid, starts, ends, weights, included[starts] & included[ends])
+    inside = included[starts] & included[ends]
+    return transitions_within_model(grid, starts, ends, weights, np.zeros_like(starts), inside)

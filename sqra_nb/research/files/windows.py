@@ -14,10 +14,15 @@ from pathlib import Path
 
 import numpy as np
 
+from ...inputs.checks import Array
 from .quantities import names_time
 from .text import read_bytes, to_lines
 from .tokens import content_lines, to_number, uses_decimal_comma
 from .trajectory import Columns, Restraint, Trajectory, read_trajectory
+
+# A window lies within this many of its standard deviations from its centre. To push it further, the
+# free energy would have to fall by 20 kT over each of them.
+_MAX_OFFSET = 20
 
 _FORMAT = (
     "write each window as 'file centre spring' in 1-D or 'file x y kx ky' in 2-D, optionally "
@@ -26,22 +31,24 @@ _FORMAT = (
 )
 
 
-def _dimension(count: int, columns: Columns) -> int:
-    """Return the number of restrained coordinates, for a line with `count` numbers."""
+def _dimension(values: Array, file: Path, columns: Columns) -> int:
+    """Return the number of restrained coordinates, for a line with these numbers."""
+    count = len(values)
     # Each axis has a centre and a spring constant, and up to two optional numbers follow. That
     # makes 2 to 4 numbers in 1-D, and 4 to 6 in 2-D.
     if not 2 <= count <= 6:
         raise ValueError(f"there are too few or too many fields; {_FORMAT}")
     if count != 4:
         return 1 if count < 4 else 2
-    # Four numbers fit both. The time series cannot decide either: its third column is y in 2-D,
-    # and the potential energy in 1-D with a temperature.
-    if columns is None:
-        raise ValueError(
-            "five fields can mean two things; pass columns=[1, 2] if they are 'file x y kx ky' in "
-            "2-D, or columns=[1] if they are 'file centre spring correlation_time temperature'"
-        )
-    return min(np.size(columns), 2)
+    # Four numbers fit both. The third column of the time series is then either y, which stays near
+    # the second number, or the potential energy, which has nothing to do with a spring constant.
+    if columns is not None:
+        return min(np.size(columns), 2)
+    try:
+        third = read_trajectory(file, [2]).positions
+    except ValueError:  # If the file is damaged, reading it again will say so.
+        return 1
+    return 2 if abs(third.mean() - values[1]) <= _MAX_OFFSET * third.std() else 1
 
 
 def _read_series(file: Path, columns: Columns, ndim: int) -> Trajectory:
@@ -78,8 +85,8 @@ def read_windows(path: str | Path, columns: Columns = None) -> list[Trajectory]:
     columns : sequence of int or str, optional
         The columns of the restrained coordinates in each time series, by number from 0 or by name.
         By default, column 0 is the time and the next one or two are the coordinates. Lines of five
-        fields fit both forms above, and so need this option: one column declares them 1-D, and two
-        columns 2-D.
+        fields fit both forms above. They count as 2-D if column 2 stays near y; to decide that
+        yourself, give one column or two.
 
     Returns
     -------
@@ -134,7 +141,8 @@ def read_windows(path: str | Path, columns: Columns = None) -> list[Trajectory]:
                     "a field after the file name is not a finite number, or has a space between "
                     f"its thousands; {_FORMAT}"
                 )
-            ndim = _dimension(len(values), columns)
+            file = (Path(path).expanduser().parent / name).resolve()
+            ndim = _dimension(values, file, columns)
             center, spring, optional = np.split(values, [ndim, 2 * ndim])
             if any(spring < 0):
                 raise ValueError("a spring constant is negative; give the k ≥ 0 of ½k(x − x₀)²")
@@ -142,9 +150,9 @@ def read_windows(path: str | Path, columns: Columns = None) -> list[Trajectory]:
             if len(conditions) > 1:
                 raise ValueError(
                     "the dimension or the temperature differs from that of the lines above; list "
-                    "only windows that share both, and give the temperature on all lines or on none"
+                    "only windows that share both, and give the temperature on all lines or on "
+                    "none. For lines of five fields, declare 2-D with columns=[1, 2]"
                 )
-            file = (Path(path).expanduser().parent / name).resolve()
             if file in windows:
                 raise ValueError(
                     "an earlier line lists the same file, so its frames would count twice; "

@@ -27,7 +27,7 @@ def looks_restrained(*arguments):
 @pytest.mark.parametrize("runs", [WINDOWS, WINDOWS[2]], ids=["all", "one"])
 def test_umbrella_windows_look_restrained(runs, lag):
     (said,) = doubts(FLAT, runs, lag)
-    assert "look restrained" in said and "energies include its restraint" in said
+    assert "look restrained" in said and "estimate_model" in said
 
 
 def test_each_window_on_a_model_with_its_restraint_gives_the_true_diffusion():

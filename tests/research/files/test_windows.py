@@ -47,9 +47,17 @@ def test_two_dimensions(read, optional, columns):
     assert_array_equal([a.positions, b.positions], [A[:, :2], B[:, :2]])
 
 
-def test_five_fields_are_never_guessed(read):
-    with pytest.raises(ValueError, match=r"^line 1 .*columns=\[1, 2\].*2-D.*columns=\[1\]"):
-        read("a.dat 1 2 30 300\n")
+def test_five_fields_are_told_apart_by_the_third_column(read, tmp_path):
+    noise = np.random.default_rng(0).normal(size=(6, 2))
+    for third, ndim in ((2 + 0.2 * noise[:, 1], 2), (-5000 + 30 * noise[:, 1], 1), (None, 1)):
+        columns = [TIME, noise[:, 0], third][: 2 if third is None else 3]
+        np.savetxt(tmp_path / "a.dat", np.transpose(columns))
+        (window,) = read("a.dat 1 2 30 300\n")
+        assert window.restraint.spring.tolist() == {1: [2], 2: [30, 300]}[ndim]
+        assert window.positions.shape == (6, ndim)
+
+
+def test_five_fields_take_at_most_two_columns(read):
     with pytest.raises(ValueError, match="do not fit a restraint in 2-D"):
         read("a.dat 1 2 30 300\n", [1, 2, 3])
 

@@ -1,0 +1,185 @@
+"""Estimate a smooth free energy with its errors, and say where the data do not support it.
+
+The runs that share a bias form a "group". The "inefficiency" is the number of correlated frames
+that are worth one independent frame; counts here are divided by it. The "expected count" of a cell
+is what the fitted free energy predicts for all groups together.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import linalg
+from scipy.spatial import KDTree
+from scipy.special import logsumexp
+
+from ...grids import RectangularGrid
+from ...grids.subsets import connected_groups
+from ...inputs.checks import Array
+from ...inputs.fields import describe_place
+from ...inputs.resources import require_memory
+from .groups import Group, remoteness
+from .noise import Counts
+from .penalised_wham import Wham
+
+# The emptiest cells, which together expect fewer than this many frames, count as having no data: a
+# run would miss them all one time in twenty.
+_NO_DATA = 3.0
+# The emptiest cells that together expect this many frames are left out. The surface thus reaches
+# about 5 kT beyond the data, so that its edge narrows no pass, and is not extrapolated any further.
+_LEFT_OUT = 0.02
+# A region that is cut off from the others matters if it holds this many frames. Fewer are a stray
+# excursion.
+_MIN_ISLAND = 20
+_LOG_COUNT_STEP = 2.0  # To bridge a gap, emptier cells are let in by this much of ln(count) a time.
+# The errors are kept as this many random examples, which fix the size of any error to 4 %.
+_N_EXAMPLES = 300
+# The frames may lie this many kT higher or lower on average than expected, beyond their noise. That
+# takes a spring constant that is off by a quarter.
+_MAX_ENERGY_SHIFT = 0.1
+
+
+def _all_but_emptiest(log_counts: Array, n_frames: float) -> float:
+    """The level of ln(count) below which the cells together expect `n_frames` frames."""
+    ascending = np.sort(log_counts)
+    return ascending[np.searchsorted(np.exp(ascending[:-1]).cumsum(), n_frames)]
+
+
+class FreeEnergy:
+    """The smooth free energy of some groups of runs, with its errors.
+
+    energies    in kT at the centre of each cell, with the minimum at 0; +inf far from the data
+    errors      the standard error of each; NaN far from the data
+    examples    shape (cells, examples): its outer product is the covariance of the energies
+    has_data    the mask of the cells whose energy rests on frames, and not on smoothness alone
+    doubts      the text of each warning
+    """
+
+    def __init__(self, grid: RectangularGrid, groups: list[Group]) -> None:
+        self._grid = grid
+        self._groups = [Counts(grid, group) for group in groups]
+        counts = np.array([group.counts for group in self._groups])
+        biases = np.array([group.bias for group in groups])
+        self._inefficiency = max(sum(group.variance for group in self._groups) / counts.sum(), 1)
+        self._counts = counts / self._inefficiency
+        self._wham = wham = Wham(grid, self._counts, biases)
+        log_expected = wham.log_expected(wham.energies)
+        self._expected = np.exp(log_expected)
+        self._log_counts = logsumexp(log_expected, axis=0)
+        # Far from any frame, an expected count is an extrapolation, and supports nothing.
+        self._support = self._log_counts - remoteness(grid, np.flatnonzero(counts.any(axis=0)))
+
+        self.has_data = self._support >= _all_but_emptiest(self._log_counts, _NO_DATA)
+        islands = self._islands()
+        kept = self._connecting_cells(islands)
+        self.energies = np.where(kept, wham.energies, np.inf)
+        self.energies -= self.energies.min()
+        self.examples = self._example_errors()
+        self.errors = np.where(kept, linalg.norm(self.examples, axis=1), np.nan)
+        biased = wham.energies + biases
+        # Only the first fault is reported, since the later ones may merely follow from it.
+        faults = [*self._check_gaps(islands), *self._check_drift(), *self._check_biases(biased)]
+        self.doubts = faults[:1]
+
+    def _regions(self, mask: Array) -> Array:
+        """Number the connected regions of a mask. Each cell outside it has a number to itself."""
+        pairs = self._grid.faces.cells
+        return connected_groups(pairs[mask[pairs].all(axis=1)], len(mask))
+
+    def _islands(self) -> list[Array]:
+        """The cells of each region with data that is cut off from the others, the busiest first."""
+        regions = self._regions(self.has_data)
+        frames = np.bincount(regions, self._counts.sum(axis=0) * self.has_data)
+        busiest = np.argsort(-frames)[: max(np.sum(frames >= _MIN_ISLAND), 1)]
+        return [np.flatnonzero(regions == region) for region in busiest]
+
+    def _connecting_cells(self, islands: list[Array]) -> Array:
+        """The mask of the cells to keep: those near the data, and enough to join the islands."""
+        level = _all_but_emptiest(self._log_counts, _LEFT_OUT)
+        while True:
+            regions = self._regions(self._support >= level)
+            kept = regions == regions[islands[0][0]]
+            if kept[np.concatenate(islands)].all():
+                return kept
+            level -= _LOG_COUNT_STEP
+
+    def _example_errors(self) -> Array:
+        """Random errors of the energies, from the noise of the counts and the freedom of the shape.
+
+        A change in the gradient of the cost moves the minimum by the inverse Hessian times that
+        change. The seed is fixed, so that the same data always give the same errors.
+        """
+        rng, wham = np.random.default_rng(0), self._wham
+        shapes = rng.normal(size=(wham.differences.shape[0], _N_EXAMPLES))
+        in_cells = np.sqrt(wham.stiffness) * (wham.differences.T @ shapes)
+        in_groups = []
+        for group in self._groups:
+            amounts = rng.normal(size=(len(group.fluctuations), _N_EXAMPLES))
+            noise = group.fluctuations.T @ amounts / self._inefficiency
+            in_cells += noise
+            in_groups.append(-noise.sum(axis=0))
+        errors = wham.hessian.solve(np.vstack([in_cells, *in_groups]))[: len(in_cells)]
+        # Only differences of energy have a meaning. Measure them from the mean at equilibrium.
+        boltzmann = self._grid.volumes * np.exp(-self.energies)
+        return (errors - np.average(errors, axis=0, weights=boltzmann)) / np.sqrt(_N_EXAMPLES)
+
+    def variance_shares(self, sensitivity: Array) -> Array:
+        """Each cell's share of the variance of `sensitivity @ energies`, for independent frames."""
+        n_groups = len(self._groups)
+        influence = self._wham.hessian.solve(np.r_[sensitivity, np.zeros(n_groups)])
+        # One more frame of a group in a cell would move the result by this much.
+        of_a_frame = influence[:-n_groups] - influence[-n_groups:, None]
+        variances = (self._expected * of_a_frame**2).sum(axis=0)
+        return variances / variances.sum()
+
+    def _check_gaps(self, islands: list[Array]) -> Iterator[str]:
+        """Report the narrowest gap between the busiest island and another."""
+        if len(islands) > 1:
+            main, others = (self._grid.centers[at] for at in (islands[0], np.hstack(islands[1:])))
+            distances, nearest = KDTree(main).query(others)
+            closest = distances.argmin()
+            yield (
+                f"the frames form {len(islands)} regions that do not overlap, so F between them "
+                "rests on no data and is only interpolated; add a window or a biased run between "
+                f"{describe_place(main[nearest[closest]])} and {describe_place(others[closest])}"
+            )
+
+    def _check_drift(self) -> Iterator[str]:
+        """Report the first group whose frames have not reached equilibrium."""
+        for group in self._groups:
+            if group.drifts:
+                place = describe_place(self._grid.centers[group.counts.argmax()])
+                yield (
+                    f"the frames around {place} cross their range only a few times, so F and its "
+                    "errors may be far off; simulate longer, or drop the start of the run. If they "
+                    "come from umbrella windows, give each its bias in estimate_model, and if they "
+                    "are independent samples, shuffle them"
+                )
+
+    def _check_biases(self, biased: Array) -> Iterator[str]:
+        """Report if no free energy explains all groups. `biased` is u + b for each of them."""
+        total = self._counts.sum()
+        shift = np.sum((self._counts - self._expected) * biased) / total
+        pairs = zip(self._groups, biased, strict=True)
+        noise = np.hstack([group.fluctuations @ row for group, row in pairs])
+        error = linalg.norm(noise) / self._inefficiency / total
+        if abs(shift) > _MAX_ENERGY_SHIFT + 3 * error:  # Allow three standard errors for noise.
+            yield (
+                f"the runs are {'wider' if shift > 0 else 'narrower'} than their biases allow, by "
+                f"{abs(shift):.2g} kT in their mean energy; check that kT and the bias have one "
+                "unit, that a spring is ½k(x − x₀)² in the unit of the positions, and that a "
+                "window spans several bins"
+            )
+
+
+def smooth_free_energy(grid: RectangularGrid, groups: list[Group]) -> FreeEnergy:
+    """Estimate the free energy from those groups that have frames inside the grid."""
+    # The fit holds up to eight arrays of 8-byte floats for each example and for each group.
+    n_rows = _N_EXAMPLES + len(groups)
+    require_memory(64 * n_rows * grid.n_cells, f"smoothing {len(groups):,} run(s) on {grid!r}")
+    groups = [group for group in groups if len(group.positions) > 1]
+    if not groups:
+        raise ValueError(
+            "no run has two frames of any weight inside the grid; check that the positions have "
+            "the unit and the order of the grid's axes"
+        )
+    return FreeEnergy(grid, groups)

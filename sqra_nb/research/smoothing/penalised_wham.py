@@ -1,0 +1,126 @@
+"""Find the free energy that makes the counts of all runs likeliest, and keep it smooth.
+
+The runs that share a bias b form a "group". Under the free energy u, a frame of that group falls
+into a cell with a probability proportional to volume · exp(−u − b). The u that makes the counts of
+all groups likeliest is that of the weighted histogram analysis method, WHAM (Kumar and others,
+1992). For a single group, it is the weighted histogram.
+
+Here the cost to be minimised is
+
+    −ln(likelihood) + λ/2 · roughness of u,
+
+with the roughness of `penalty.py`. The "stiffness" λ is chosen by the data: it maximises the
+"evidence", the probability of the counts averaged over all u. Laplace's method approximates that
+average by a Gaussian integral around the best u.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import SuperLU
+from scipy.special import log_softmax, logsumexp
+
+from ...grids import RectangularGrid
+from ...grids.subsets import adjacent_cells
+from ...inputs.checks import Array
+from ...inputs.resources import progress
+from .penalty import factorise, third_differences
+
+# The stiffnesses to try, each a fifth of the one before. Above the first, rounding errors would
+# swamp the counts. The last allows third differences of 10 kT, which is no smoothing at all.
+_STIFFNESSES = 1e10 / 5.0 ** np.arange(18)
+# The search ends once ln(evidence) has fallen this far below its best value. A smaller dip may only
+# come before the stiffness at which a narrow feature starts to show.
+_EVIDENCE_DROP = 10
+_MAX_ITERATIONS = 100  # Newton's method needs about ten at the first stiffness, and three later.
+_TOLERANCE = 0.1  # It has converged when a further step promises to lower the cost by less.
+_STEP_LENGTHS = 0.5 ** np.arange(50)  # the fractions of a step to try, until the cost falls
+_NEGLIGIBLE_COUNT = 1e-12  # Dropping smaller expected counts keeps the Hessian sparse.
+# The correction for the width of the cells depends on u, so it is repeated. Each round leaves under
+# a fifth of the error, if the bins are no wider than the standard deviation of a window.
+_CORRECTION_ROUNDS = 2
+_MAX_SLOPE = 3.0  # The correction is a series that holds up to this many kT from cell to cell.
+
+
+def _log_mean_over_centre(grid: RectangularGrid, energies: Array) -> Array:
+    """ln(mean of exp(−energy) over a cell / its value at the centre), for each row of energies.
+
+    The mean of a smooth function is its value at the centre, plus 1/24 of its second difference
+    along each axis.
+    """
+    cells = np.arange(grid.n_cells)
+    ratio = np.ones(energies.shape)
+    for axis in range(grid.ndim):
+        for side in (-1, 1):
+            drop = energies - energies[:, adjacent_cells(grid, cells, axis, side)]
+            ratio += np.expm1(drop.clip(max=_MAX_SLOPE)) / 24
+    return np.log(ratio)
+
+
+class Wham:
+    """The smooth free energy for given `counts` of independent frames, under given `biases`.
+
+    Both have a row for each group and a column for each cell. The results are `energies`, in kT,
+    the chosen `stiffness`, and the factorised `hessian` of the cost.
+
+    Besides u, the Hessian has one variable for each group: the logarithm of the constant that
+    normalises its probabilities. Eliminating those would couple all cells, and fill the matrix.
+    """
+
+    def __init__(self, grid: RectangularGrid, counts: Array, biases: Array) -> None:
+        self.differences = third_differences(grid)
+        self._roughness = self.differences.T @ self.differences
+        self._counts = counts.sum(axis=0)
+        self._totals = counts.sum(axis=1)
+        self._log_factors = np.log(grid.volumes) - biases
+        # The penalty does not see a polynomial of degree two along each walled axis.
+        rank = grid.n_cells - np.where(grid.periodic, 1, 3).prod()
+        # A stiffer penalty would flatten even a wave that is as long as the grid.
+        stiffest = (max(grid.shape) / np.pi) ** 6
+        stiffnesses = [each for each in _STIFFNESSES if each < stiffest]
+        energies, best = np.zeros(grid.n_cells), -np.inf
+        for stiffness in progress(iter(stiffnesses), "smoothing F"):
+            energies, hessian = self._minimise(energies, stiffness)
+            log_determinant = np.log(np.abs(hessian.U.diagonal())).sum()
+            log_evidence = (rank * np.log(stiffness) - log_determinant) / 2
+            log_evidence -= self._cost(energies, stiffness)
+            if log_evidence > best:
+                best = log_evidence
+                self.energies, self.stiffness = energies, stiffness
+            elif log_evidence < best - _EVIDENCE_DROP:
+                break
+        # A count measures the mean density in a cell, while a model needs u at the centre. Taking
+        # the one for the other would make barriers too low.
+        for _ in range(_CORRECTION_ROUNDS):
+            correction = _log_mean_over_centre(grid, self.energies + biases)
+            self._log_factors = np.log(grid.volumes) - biases + correction
+            self.energies, self.hessian = self._minimise(self.energies, self.stiffness)
+
+    def log_expected(self, energies: Array) -> Array:
+        """The logarithm of the count that each group (row) should have in each cell (column)."""
+        return np.log(self._totals)[:, None] + log_softmax(self._log_factors - energies, axis=1)
+
+    def _cost(self, energies: Array, stiffness: float) -> float:
+        """Minus the log-likelihood, up to a constant, plus the penalty for roughness."""
+        log_normalisations = logsumexp(self._log_factors - energies, axis=1)
+        penalty = stiffness / 2 * np.sum((self.differences @ energies) ** 2)
+        return self._counts @ energies + self._totals @ log_normalisations + penalty
+
+    def _minimise(self, energies: Array, stiffness: float) -> tuple[Array, SuperLU]:
+        """Go from these energies to the minimum of the cost, by Newton's method."""
+        for _ in range(_MAX_ITERATIONS):
+            expected = np.exp(self.log_expected(energies))
+            in_cells = expected.sum(axis=0)
+            gradient = self._counts - in_cells + stiffness * (self._roughness @ energies)
+            coupling = sparse.csr_array(-expected * (expected > _NEGLIGIBLE_COUNT))
+            of_cells = sparse.diags_array(in_cells) + stiffness * self._roughness
+            # A constant added to u changes nothing, which would make the Hessian singular. The
+            # extra 1 fixes that constant, by holding the first group's normalisation in place.
+            of_groups = sparse.diags_array(np.r_[self._totals[0] + 1, self._totals[1:]])
+            hessian = factorise(sparse.block_array([[of_cells, coupling.T], [coupling, of_groups]]))
+            step = -hessian.solve(np.r_[gradient, 0 * self._totals])[: len(energies)]
+            cost = self._cost(energies, stiffness)
+            trials = (energies + length * step for length in _STEP_LENGTHS)
+            energies = next((u for u in trials if self._cost(u, stiffness) < cost), energies)
+            if -gradient @ step / 2 < _TOLERANCE:
+                break
+        return energies, hessian
