@@ -60,8 +60,8 @@ def fitting_grid(grid: object) -> RectangularGrid:
     if not isinstance(grid, RectangularGrid) or grid.ndim > _MAX_DIMENSION:
         raise ValueError(
             f"D is fitted along each axis of a RectangularGrid of up to {_MAX_DIMENSION} "
-            f"dimensions, but this is {brief(grid)}; fit it on such a grid, for a few coordinates at "
-            "a time if need be, and use the result with this one"
+            f"dimensions, but this is {brief(grid)}; fit it on such a grid, for a few "
+            "coordinates at a time if need be, and use the result with this one"
         )
     return grid
 
@@ -95,11 +95,13 @@ def fit_at_lag(
     lag: float,
     n_pools: int = _POOLS,
     start: Optimum | None = None,
+    needs_coverage: bool = True,
 ) -> tuple[DiffusionFit, FitContext]:
     """Fit D to the transitions of one lag, and return the result with all that led to it.
 
     `biases` are in kT, with a row for each group of runs and a column for each cell of the grid.
-    `start` is an earlier fit, from which the search begins.
+    `start` is an earlier fit, from which the search begins. Without `needs_coverage`, a profile
+    spans only the visited cells, and does not warn of a large error in some of them.
     """
     grid = data.grid
     energies = np.full(grid.n_cells, np.inf)  # in kT above the minimum, and +inf if excluded
@@ -107,8 +109,8 @@ def fit_at_lag(
     biased = energies + biases[: len(data.visits)]  # The last groups may have no transitions.
     # Mark the cells whose D affects the slow rates: the populated cells and, if D may vary with
     # position, the paths from each saddle point down into the wells.
-    relevant = energies <= _MAX_POPULATED_ENERGY
-    if max(knots) > 1:
+    relevant = needs_coverage & (energies <= _MAX_POPULATED_ENERGY)
+    if needs_coverage and max(knots) > 1:
         relevant[model.cells] |= assembly_of(model).chain.wells.routes(())
     given_names = assembly_of(model).names or [""] * grid.ndim
     # Names come from file headers, so shorten them to fit into messages and labels.

@@ -7,6 +7,7 @@ the moves of a run are compared with the model's. ln D is a smooth curve through
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -127,15 +128,16 @@ def estimate_model(
         return Model(grid, as_potential(surface), kT=1, diffusion=diffusion, diagnostics=False)
 
     # Step 2: D at each lag. Each fit starts from the one before.
-    unbiased = quiet_model(1)
+    # A poorly known D needs no warning of its own, since its error enters every interval.
+    fit_to = partial(fit_at_lag, quiet_model(1), biases, n_pools=_POOLS, needs_coverage=False)
     estimates: list[LagEstimate] = []
     optimum = None
     for lag in progress(ascending_lags, "lags"):
         transitions = data.transitions(lag, surface.energies < np.inf, numbers)
         if is_automatic and not estimates:
-            _, constant = fit_at_lag(unbiased, biases, n_knots, transitions, lag, _POOLS)
+            _, constant = fit_to(n_knots, transitions, lag)
             n_knots, optimum = choose_knots(constant, _POOLS), constant.optimum
-        fit, context = fit_at_lag(unbiased, biases, n_knots, transitions, lag, _POOLS, optimum)
+        fit, context = fit_to(n_knots, transitions, lag, start=optimum)
         optimum = context.optimum
         estimates.append(LagEstimate(quiet_model(fit.diffusion), free_energy, fit, context))
 

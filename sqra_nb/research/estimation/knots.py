@@ -26,7 +26,7 @@ def choose_knots(constant: FitContext, n_pools: int) -> list[int]:
     """The best number of knots for each axis, given the fit of a `constant` D to the same data."""
     data = constant.data
     grid = data.grid
-    covered = constant.relevant | data.is_visited
+    covered = data.is_visited
     limits = np.clip(np.array(grid.shape) // _MIN_BINS_PER_KNOT, 1, _MAX_KNOTS[grid.ndim])
     # The numbers are odd, so that a curve on a periodic axis has each sine with its cosine.
     options = [range(1, limit + 1, 2) for limit in limits]

@@ -40,6 +40,8 @@ _Z_95 = 1.96  # A Gaussian has 95 % of its probability within this many standard
 # The sensitivities of ln(rate) to the energies add up to 1 in size in the wells, and to 1 on the
 # barrier. F rests on no data where it matters if cells without frames hold more than this.
 _MAX_SENSITIVITY_WITHOUT_DATA = 0.2
+# With a larger standard error of ln(timescale), the 95 % interval spans a factor of over seven.
+_MAX_ERROR = 0.5
 
 
 def _evaluate(function: Callable[[Model], ArrayLike], grid: RectangularGrid, draw: _Draw) -> Any:
@@ -107,13 +109,18 @@ class ModelFit:
         self.doubts = (*doubts, *self._check_lags())
 
     def _check_data(self, has_data: Array) -> Iterator[str]:
-        """Report if the slowest timescale depends on the energies of cells that have no frames."""
+        """Report if the slowest timescale rests on cells without frames, or on too few frames."""
         unsupported = np.abs(self._chosen.sensitivity) * ~has_data
         if unsupported.sum() > _MAX_SENSITIVITY_WITHOUT_DATA:
             place = describe_place(self.surface.grid.centers[unsupported.argmax()])
             yield (
                 f"F rests on no data around {place}, where the slowest timescale depends on it; "
                 "add a window or a biased run there"
+            )
+        elif self._chosen.errors[0] > _MAX_ERROR:
+            yield (
+                "the data give only the order of magnitude of the slowest timescale; simulate "
+                f"longer, above all near {describe_place(self._chosen.weakest_place)}"
             )
 
     def _check_lags(self) -> Iterator[str]:
@@ -242,7 +249,7 @@ class ModelFit:
             f"95 % interval {np.min(ends):.3g} to {np.max(ends):.3g}",
             f"lag                {self.lag:g}, where the timescale has {verdict}",
             f"knots of D         {brief(list(self.knots))}",
-            f"sample more near   {describe_place(self._chosen.weakest_place.round(6))}",
+            f"sample more near   {describe_place(self._chosen.weakest_place)}",
         ]
         return "\n".join(lines + [f"warning            {doubt}" for doubt in self.doubts])
 
