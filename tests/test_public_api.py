@@ -29,6 +29,7 @@ RESULTS = [
     sq.Trajectory,
     sq.DiffusionFit,
     sq.LagScan,
+    sq.ModelFit,
 ]
 
 

@@ -74,7 +74,9 @@ def plot_implied_timescales(
     ax.axvline(chosen, color=GREY, ls=":", label="lag taken")
     ax.fill_between(lags, lags, color=GREY, alpha=0.25, lw=0, label="shorter than the lag")
     labels = ["slowest", "second", "third"]
-    return plot_against_lag(ax, lags, timescales, errors, trusted, labels, "timescale")
+    plot_against_lag(ax, lags, timescales, errors, trusted, labels, "timescale")
+    legend(ax, "best")  # The usual corner would hide the slowest timescale at the longest lag.
+    return ax
 
 
 def plot_profiles(

@@ -155,7 +155,8 @@ class Surface:
         smooth : bool, default False
             Fit a smooth surface with standard errors, as `estimate_model` does. The data decide how
             smooth it is. Empty cells near the data get an energy, so it needs no `min_count`. The
-            errors allow for correlated frames, which must be in the order of time.
+            errors allow for correlated frames, which must be in the order of time. It takes
+            seconds in 2-D, but minutes in 3-D from about 20 bins per axis.
 
         Returns
         -------
@@ -188,11 +189,14 @@ class Surface:
             )
         runs, names = positions_of(samples, grid.ndim)
         logarithms = log_weights_of(samples, list(map(len, runs)), weights, log_weights)
+        groups = weighted_groups(grid, runs, logarithms) if smooth else []
+        if len(groups) > 1:  # Each run is normalised by itself, so uneven weights do no harm.
+            logarithms = np.zeros_like(logarithms)
         # The histogram also checks the frames and their weights for a smooth surface.
         energies = histogram_energies(grid, np.vstack(runs), logarithms, min_count)
         if not smooth:
             return cls(grid, energies, "kT", names, averaged=True)
-        fit = smooth_free_energy(grid, weighted_groups(grid, runs, logarithms))
+        fit = smooth_free_energy(grid, groups)
         for doubt in fit.doubts:
             warn_accuracy(doubt)
         return cls(grid, fit.energies, "kT", names, fit.errors)

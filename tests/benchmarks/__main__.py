@@ -235,6 +235,44 @@ def diffusion():
     report("1e6 frames, vs numpy.loadtxt", ours, base.seconds, close(ours.sum, base.sum))
 
 
+def biased_runs():
+    """`estimate_model` with an interval, against a single fit of D on 48² cells."""
+    base = median(3, jobs.diffusion_fit, 48, 2.5)
+    for name, arguments in (
+        ("25 windows of 5,000 frames", ("windows", 1, 5000)),
+        ("50,000 frames on 48²", ("flattened", 2, 50_000)),
+    ):
+        ours = run(jobs.simulated_model, *arguments)
+        more = run(jobs.simulated_model, *arguments[:2], 10 * arguments[2])
+        for label, job, baseline, most in (
+            (name, ours, base, 30),
+            ("… 10× the frames", more, ours, 10),
+        ):
+            low, high = job.interval
+            right = abs(np.log(job.timescale / job.truth)) < np.log(high / low)  # four errors
+            report(label, job, baseline.seconds, right, most, under(job, 1))
+    ours = run(jobs.dipeptide_model)
+    report("the dipeptide, 4 lags", ours, base.seconds, ours.converged, 30, under(ours, 1))
+
+
+def coverage():
+    """The bias of `estimate_model` on simulated windows, and how often its interval is right."""
+    for ndim, frames, n_seeds, options in ((1, 5000, 100, ()), (2, 50_000, 8, ((64, 36), 0.004))):
+        fits = [
+            SimpleNamespace(**jobs.simulated_model("windows", ndim, frames, seed, *options))
+            for seed in range(1000, 1000 + n_seeds)
+        ]
+        errors = [fit.timescale / fit.truth - 1 for fit in fits]
+        covered = sum(fit.interval[0] < fit.truth < fit.interval[1] for fit in fits)
+        print(
+            f"{ndim}-D, {n_seeds} seeds: bias {np.mean(errors):.1%} ± "
+            f"{np.std(errors, ddof=1) / np.sqrt(n_seeds):.1%}, {covered} covered, "
+            f"{sum(fit.converged for fit in fits)} converged, "
+            f"{sum(bool(fit.doubts) for fit in fits)} with a doubt",
+            flush=True,
+        )
+
+
 def growth():
     """The baseline here is the same job at about a tenth of the cells."""
     for name, job, small, large in (
@@ -262,9 +300,10 @@ if __name__ == "__main__":
         long_fills,
         grid_check,
         diffusion,
+        biased_runs,
         growth,
     )
-    sections = {part.__name__: part for part in (*parts, hundred_million)}
+    sections = {part.__name__: part for part in (*parts, hundred_million, coverage)}
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"unknown section {unknown}; choose from {list(sections)}")
     print(f"warm-up (compiles on first use): {run(jobs.warm_up).seconds:.1f} s")

@@ -290,6 +290,42 @@ def diffusion_fit(bins, step, knots=None, dense=False):
     return {"likelihood": np.log(chances[cells[:-1], cells[1:]]).sum()}
 
 
+def _slowest(model):
+    return model.spectrum(2).timescales[0]
+
+
+def whole_model(grid, runs, lags, options):
+    """`estimate_model`, and an interval for the slowest timescale."""
+    fit = sq.estimate_model(grid, runs, lags, **options)
+    return {
+        "timescale": _slowest(fit.model),
+        "interval": fit.interval(_slowest, rng=0),
+        "converged": fit.converged,
+        "doubts": fit.doubts,
+    }
+
+
+def simulated_model(kind, ndim, frames, seed=0, bins=None, dt=0.002):
+    """`whole_model` on runs over a barrier of 8 kT. Their simulation is not timed."""
+    from tests.research.estimation import umbrellas
+
+    runs, bias = getattr(umbrellas, kind)(seed, ndim, frames, dt=dt)
+    grid = sq.RectangularGrid([(-2, 2), (-1.8, 1.8)][:ndim], bins or (80 if ndim == 1 else 48))
+    start = time.perf_counter()
+    answer = whole_model(grid, runs, [dt, 2 * dt, 4 * dt], {"kT": 1, "bias": bias, "dt": dt})
+    return answer | {
+        "seconds": time.perf_counter() - start,
+        "truth": umbrellas.true_timescale(ndim),
+    }
+
+
+def dipeptide_model():
+    file = sq.example_data("dipeptide") / "biased_10.colvar.gz"
+    run, bias = (sq.read_trajectory(file, columns) for columns in (["phi", "psi"], ["bias"]))
+    grid = sq.RectangularGrid([CIRCLE] * 2, 48, periodic=True)
+    return whole_model(grid, run, [0.2, 0.4, 0.8, 1.6], {"kT": 0.008314 * 500, "bias": bias})
+
+
 def read_frames(path, by_numpy):
     return {
         "sum": (np.loadtxt(path)[:, 1:] if by_numpy else sq.read_trajectory(path).positions).sum()

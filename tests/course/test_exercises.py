@@ -113,7 +113,7 @@ def test_untouched_then_solved_then_off_by_a_third(name, capsys):
         ("energy cut", "cut=cut)\n$", "cut=cut - 10)", "from the minimum"),
         ("blurred steps", "np.diff(cells)", "np.diff(x)", "between cells"),
         ("unseen barrier", "error(place) / D(place)", "error(place)", "Divide each by D"),
-        ("cooling", '4.157 * profile.energies, "kJ/mol"', 'profile.energies, "kT"', "in kJ/mol"),
+        ("cooling", 'kT * profile.energies, "kJ/mol"', 'profile.energies, "kT"', "in kJ/mol"),
         ("disc", "1 / r**2", "1 / r", "square of the scale"),
         ("disc", "-np.log(r)", "0 * r", "Jacobian is missing"),
         ("hidden well", "slowest(28", "slowest(22", "narrow the pass"),

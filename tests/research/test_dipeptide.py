@@ -36,7 +36,7 @@ def test_a_few_picoseconds_of_the_script_repeat_and_match_the_shipped_files(tmp_
         subprocess.run(command, check=True, capture_output=True)
     first, second = ({p.name: p.read_bytes() for p in (tmp_path / n).iterdir()} for n in "ab")
     assert first == second and first.keys() == {path.name for path in DATA.iterdir()}
-    for name, frames in (("biased", 9), ("friction_10", 6)):
+    for name, frames in (("biased", 9), ("biased_10", 15), ("friction_10", 6)):
         new, shipped = (sq.read_trajectory(d / f"{name}.colvar.gz") for d in (tmp_path / "a", DATA))
         assert (new.names, new.dt, len(new.positions)) == (shipped.names, shipped.dt, frames)
         assert np.ptp(new.positions[:, 1]) > 0.05
@@ -93,6 +93,12 @@ def predicted(friction):
     return surface.model(diffusion=fit.diffusion, largest_component=True)
 
 
+def escape_time(model):
+    phi = np.degrees(model.centers[:, 0])
+    times = sq.first_passage_times(model, (phi > -170) & (phi < -50))
+    return np.average(times, weights=model.stationary * ((phi > 40) & (phi < 80)))
+
+
 NO_PLATEAU = pytest.mark.xfail(
     strict=True, raises=AssertionError, reason="D along φ has no plateau; the factor is 1.6"
 )
@@ -104,10 +110,7 @@ NO_PLATEAU = pytest.mark.xfail(
 @with_holes
 def test_the_escape_time_against_brute_force(friction):
     model, waits = predicted(friction), RECORD["frictions"][friction]["escape_times"]
-    phi = np.degrees(model.grid.centers[model.cells, 0])
-    times = sq.first_passage_times(model, (phi > -170) & (phi < -50))
-    escape = np.average(times, weights=model.stationary * ((phi > 40) & (phi < 80)))
-    assert len(waits) >= 50 and 1 / 1.5 < escape / np.mean(waits) < 1.5
+    assert len(waits) >= 50 and 1 / 1.5 < escape_time(model) / np.mean(waits) < 1.5
 
 
 @pytest.mark.parametrize("friction", ["10", "50"])
@@ -120,6 +123,32 @@ def test_the_second_timescale_against_a_markov_model(friction):
     assert_allclose(
         spectrum.timescales[spectrum.populations[1:] > 0.01][1], resolved[-1], rtol=0.15
     )
+
+
+@pytest.mark.parametrize(
+    ("friction", "n_lags", "converged"), [("10", 4, True), ("50", 4, False), ("1", 2, False)]
+)
+@pytest.mark.slow
+@coarse
+def test_one_biased_run_against_brute_force(friction, n_lags, converged):
+    file, waits = (
+        DATA / f"biased_{friction}.colvar.gz",
+        RECORD["frictions"][friction]["escape_times"],
+    )
+    run, bias = (sq.read_trajectory(file, columns) for columns in (["phi", "psi"], ["bias"]))
+    grid = sq.RectangularGrid([CIRCLE] * 2, 48, periodic=True)
+    lags = RECORD["lags"][:n_lags]
+    fit, _ = with_warnings(lambda: sq.estimate_model(grid, run, lags, kT=4.15723, bias=bias))
+    assert len(run.positions) * run.dt < 10_001 and fit.converged == converged
+    low, high = fit.interval(escape_time, rng=0)
+    assert low < np.mean(waits) < high
+    if converged:
+        assert not fit.doubts
+        assert_allclose(escape_time(fit.model), np.mean(waits), rtol=0.2)
+
+
+def test_the_data_stay_small():
+    assert sum(path.stat().st_size for path in DATA.iterdir()) < 2e6
 
 
 def test_an_unknown_data_set():

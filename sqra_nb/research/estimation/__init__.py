@@ -20,6 +20,7 @@ full_model        `estimate_model`: checks the arguments and runs the steps
 biases            reads the bias of each run
 knots             chooses how finely D may vary with position
 lags              finds the timescales and their errors at each lag, and chooses one lag
+equilibration     checks that each run is long enough to have forgotten its start
 model_fit         the class that users get back, with its intervals and its report
 """
 

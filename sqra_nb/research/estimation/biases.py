@@ -10,7 +10,7 @@ import numpy as np
 
 from ...grids import RectangularGrid
 from ...grids.base import box_lengths
-from ...inputs.checks import Array, as_floats, brief
+from ...inputs.checks import Array, as_floats
 from ...inputs.fields import cell_values
 from ..files.trajectory import Restraint
 from ..smoothing import Group, group_of_frames
@@ -39,11 +39,14 @@ def _group_of_run(grid: RectangularGrid, positions: Array, bias: Any, kT: float)
                 "narrow the bounds, or clip it with numpy.nan_to_num(..., nan=1e3, posinf=1e3)"
             )
         return group
-    values = as_floats(getattr(bias, "positions", bias), "the bias, if it is no function,")
+    values = as_floats(
+        getattr(bias, "positions", bias), "the bias, unless one function for each run,"
+    )
     if values.squeeze().shape != (len(positions),) or not np.isfinite(values).all():
         raise ValueError(
-            f"a run has {len(positions):,} frames, but its bias is {brief(bias)}; give a function "
-            "of the coordinates or a finite number per frame, and for several runs a list of those"
+            f"a run has {len(positions):,} frames, but its bias has the shape {values.shape} or is "
+            "not finite; give a function of the coordinates or a finite number per frame, and for "
+            "several runs a list with one of those for each"
         )
     group = group_of_frames(grid, positions, values.ravel() / kT)
     if not group.is_static:
@@ -51,8 +54,9 @@ def _group_of_run(grid: RectangularGrid, positions: Array, bias: Any, kT: float)
             f"the bias differs by {group.residuals.std():.2g} kT between frames at the same "
             "position, so it changes in time, as in metadynamics, and D cannot be fitted. Run "
             "again with the final bias held fixed, or get F from Surface.from_samples with weights "
-            "and D from an unbiased run with estimate_diffusion. If the bias is static, give the "
-            "grid every coordinate that it depends on, and more bins"
+            "and D from an unbiased run with estimate_diffusion. If the bias is static, check "
+            "that its rows match the frames and are not rounded coarsely, and give the grid every "
+            "coordinate that it depends on, and more bins"
         )
     return group
 
@@ -61,6 +65,8 @@ def groups_of_runs(
     grid: RectangularGrid, runs: Any, positions: list[Array], bias: Any, kT: float
 ) -> tuple[list[Group], Array]:
     """Return the groups, and the number of each run's group. A restraint adds to the `bias`."""
+    if len({frames.tobytes() for frames in positions}) < len(positions):
+        raise ValueError("two runs have the same frames, which would count twice; give each once")
     is_per_run = isinstance(bias, list | tuple | np.ndarray) and len(bias) == len(runs)
     biases = bias if is_per_run else [bias] * len(runs)
     singles = []
@@ -74,9 +80,6 @@ def groups_of_runs(
     for number, table in enumerate(tables):
         members = [singles[run] for run in np.flatnonzero(numbers == number)]
         frames = np.vstack([each.positions for each in members])
-        # A bias may plunge where no frame went, as one that cancels a steep wall does. A smooth F
-        # could not outrun it there, so hold it at the lowest value that the frames have felt.
-        lowest = table[grid.locate(frames)].min(initial=table.max())
         residuals = np.hstack([each.residuals for each in members])
-        groups.append(Group(frames, table.clip(lowest), residuals))
+        groups.append(Group(frames, table, residuals))
     return groups, numbers

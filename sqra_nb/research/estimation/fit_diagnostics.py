@@ -197,7 +197,7 @@ def _check_axis(fit: FitContext, axis: int) -> Iterator[str]:
     elif _bins_are_too_wide(fit, axis):
         yield (
             f"the bins of {name} are wider than the wells that the data lie in, so D depends on "
-            "what happens within a cell; use more bins for the energies"
+            "what happens within a cell; use a grid with more bins"
         )
     elif _starts_are_clustered(fit.data, axis):
         yield (

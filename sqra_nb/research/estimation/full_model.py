@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import islice
 from typing import Any, Literal
 
 import numpy as np
@@ -21,6 +22,7 @@ from ..samples import as_runs
 from ..smoothing import smooth_free_energy
 from ..surface import Surface, as_potential
 from .biases import groups_of_runs
+from .equilibration import check_run_lengths
 from .fit import fit_at_lag, fitting_grid, parse_knots, parse_lags
 from .knots import choose_knots
 from .lags import LagEstimate
@@ -67,6 +69,8 @@ def estimate_model(
     bias : callable, array_like of shape (frames,), or a list with one for each run, optional
         The potential that the simulation added: a function of the coordinates, or its value in each
         frame. It must not change in time. It is added to the restraint that a run carries.
+        Check its sign and unit yourself: only a set of several biases can show a mistake, and
+        only one of over about a tenth.
     dt : float, optional
         The time between frames. It is required for arrays and for files that record no times, and
         overrides the value that a file gives.
@@ -123,6 +127,10 @@ def estimate_model(
     free_energy = smooth_free_energy(grid, groups)
     surface = Surface(grid, free_energy.energies, "kT", data.names, free_energy.errors)
     biases = np.array([group.bias for group in groups])
+    # A fault in the input may be the cause of all other doubts, so only the first is reported.
+    faults = check_frames(grid, np.vstack(data.positions)) or free_energy.doubts
+    for fault in faults:
+        warn_accuracy(fault)
 
     def quiet_model(diffusion: Any) -> Model:
         return Model(grid, as_potential(surface), kT=1, diffusion=diffusion, diagnostics=False)
@@ -141,10 +149,11 @@ def estimate_model(
         optimum = context.optimum
         estimates.append(LagEstimate(quiet_model(fit.diffusion), free_energy, fit, context))
 
-    # Step 3: choose a lag, and warn. A fault in the input may be the cause of all other doubts.
-    faults = check_frames(grid, np.vstack(data.positions)) or free_energy.doubts
-    result = ModelFit(surface, free_energy, estimates, n_knots, faults)
-    for doubt in result.doubts:
+    # Step 3: choose a lag, and warn of what only the dynamics can show.
+    diffusion = estimates[0].diffusion_in_cells(estimates[0].parameters)
+    too_short = check_run_lengths(surface, diffusion, biases, numbers, data.durations)
+    result = ModelFit(surface, free_energy, estimates, n_knots, faults or [*islice(too_short, 1)])
+    for doubt in result.doubts[len(faults) :]:
         warn_accuracy(doubt)
     result.model.spectrum(2)  # This warns if the grid distorts the timescale in the report.
     return result

@@ -58,12 +58,13 @@ class LagEstimate:
     def __init__(
         self, model: Model, free_energy: FreeEnergy, fit: DiffusionFit, context: FitContext
     ) -> None:
-        self.fit, self.basis = fit, context.basis
+        self.fit = fit
+        self._basis_values = context.basis(model.grid.centers)
         self.parameters, self.covariance = context.optimum.parameters, context.optimum.covariance
         spectrum = model.spectrum(min(_N_TIMESCALES + 1, model.n_cells))
         self.timescales = spectrum.timescales
         shares = _dirichlet_shares(model, spectrum.right[:, 1:])
-        gradients = (shares @ self.basis(model.centers)).reshape(len(shares), -1)
+        gradients = (shares @ self._basis_values[model.cells]).reshape(len(shares), -1)
         from_diffusion = standard_error(gradients, self.covariance)
         sensitivities = np.nan_to_num(model.on_grid(spectrum.sensitivity[:, 1:])).T
         from_energies = np.linalg.norm(sensitivities @ free_energy.examples, axis=1)
@@ -76,6 +77,10 @@ class LagEstimate:
         self.sensitivity = sensitivities[0]
         main_axis = shares[0].sum(axis=1).argmax()
         self.is_usable = not (context.stopped_early or lag_is_too_long(context, main_axis))
+
+    def diffusion_in_cells(self, parameters: Array) -> tuple[Array, ...]:
+        """Each axis's D in all cells of the grid, for these parameters of ln D."""
+        return tuple(np.exp(parameters.reshape(self.parameters.shape) @ self._basis_values.T))
 
 
 def choose_lag(usable: list[LagEstimate]) -> tuple[LagEstimate, bool]:

@@ -125,23 +125,23 @@ class ModelFit:
 
     def _check_lags(self) -> Iterator[str]:
         """Report if the slowest timescale has not levelled off, with its value at each lag."""
-        if not self.converged:
+        if self._chosen.is_usable and not self.converged:  # Otherwise its own fit has warned.
             values = ", ".join(f"{e.timescales[0]:.3g} at {e.fit.lag:g}" for e in self._covered)
             yield (
                 f"the slowest timescale is not seen to level off with the lag: it is {values}. "
                 "Intervals are widened to cover these lags, but the truth may lie beyond them. "
-                "Give three or more lags that double, and try longer ones or longer runs; if the "
-                "timescale keeps changing, these coordinates have inertia or memory"
+                "Give three or more lags that double, up to one that fit.plot() shows as hollow, "
+                "or simulate longer; if the timescale keeps changing, these coordinates have "
+                "inertia or memory"
             )
 
     def _draws(self, estimate: LagEstimate, count: int, rng: np.random.Generator) -> list[_Draw]:
         """Draw F, and the parameters of D at one lag, from Gaussians with their covariances."""
         draws = []
-        mean, basis = estimate.parameters, estimate.basis(self.surface.grid.centers)
-        for drawn in rng.multivariate_normal(mean.ravel(), estimate.covariance, count):
-            diffusion = tuple(np.exp(drawn.reshape(mean.shape) @ basis.T))
+        mean = estimate.parameters.ravel()
+        for drawn in rng.multivariate_normal(mean, estimate.covariance, count, method="cholesky"):
             errors = self._example_errors @ rng.normal(size=self._example_errors.shape[1])
-            draws.append((self.surface.energies + errors, diffusion))
+            draws.append((self.surface.energies + errors, estimate.diffusion_in_cells(drawn)))
         return draws
 
     def interval(
@@ -168,12 +168,13 @@ class ModelFit:
             twentieth of the width from one seed to the next.
         executor : concurrent.futures.Executor, optional
             Runs the calls in parallel, as in `scan`; for Dask, pass ``client.get_executor()``. The
-            result does not depend on it.
+            result does not depend on it. A ``ProcessPoolExecutor`` cannot take a lambda.
 
         Returns
         -------
         low, high : float or ndarray
-            The ends of the interval, in the unit and the shape of the function's result.
+            The ends of the interval, in the unit and the shape of the function's result. They are
+            NaN where the function gave NaN for any model.
 
         Examples
         --------
@@ -202,7 +203,8 @@ class ModelFit:
         draws = [draw for each in self._covered for draw in self._draws(each, count, generator)]
         mapper = executor.map if executor else map
         results = mapper(partial(_evaluate, function, self.surface.grid), draws)
-        values = np.reshape([*progress(results, "interval", len(draws))], (-1, count, *shape))
+        values = as_floats([*progress(results, "interval", len(draws))], "the function's results")
+        values = values.reshape(-1, count, *shape)
         # Weibull's rule places a quantile so that the mean probability beyond it is as asked.
         tails = [(1 - level) / 2, (1 + level) / 2]
         lows, highs = np.quantile(values, tails, axis=1, method="weibull")
@@ -249,7 +251,7 @@ class ModelFit:
             f"95 % interval {np.min(ends):.3g} to {np.max(ends):.3g}",
             f"lag                {self.lag:g}, where the timescale has {verdict}",
             f"knots of D         {brief(list(self.knots))}",
-            f"sample more near   {describe_place(self._chosen.weakest_place)}",
+            f"more sampling      would help most near {describe_place(self._chosen.weakest_place)}",
         ]
         return "\n".join(lines + [f"warning            {doubt}" for doubt in self.doubts])
 

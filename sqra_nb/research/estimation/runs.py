@@ -58,9 +58,9 @@ class Runs:
     """All runs with the cell of every frame, from which transitions at any lag can be formed.
 
     If `dt` is given, it overrides the time between frames that a file states. `positions` holds
-    the frames of each entry in the user's list, and `names` the names of the axes. The runs are
-    tested for a restraint only against a given `model`: energies that were fitted to the same runs
-    would include the restraint.
+    the frames of each entry in the user's list, `durations` its length in time, and `names` the
+    names of the axes. The runs are tested for a restraint only against a given `model`: energies
+    that were fitted to the same runs would include the restraint.
     """
 
     def __init__(
@@ -75,6 +75,7 @@ class Runs:
         self._model = model
         self._runs: list[_Run] = []
         self.positions, self.names = positions_of(trajectories, grid.ndim, names)
+        self.durations = np.zeros(len(self.positions))
         for source, given in enumerate(as_runs(trajectories, grid.ndim)):
             positions = self.positions[source]
             from_file = isinstance(given, Trajectory)
@@ -87,6 +88,7 @@ class Runs:
                     f"{reason}, so the time between frames is unknown; give it as dt, which is the "
                     "time step times the steps from one frame to the next"
                 )
+            self.durations[source] = len(positions) * interval
             cells = cells_of(grid, positions)
             start = 0
             for part in given.runs if from_file else [positions]:  # A file may hold several runs.

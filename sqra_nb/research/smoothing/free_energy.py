@@ -33,9 +33,9 @@ _MIN_ISLAND = 20
 _LOG_COUNT_STEP = 2.0  # To bridge a gap, emptier cells are let in by this much of ln(count) a time.
 # The errors are kept as this many random examples, which fix the size of any error to 4 %.
 _N_EXAMPLES = 300
-# The frames may lie this many kT higher or lower on average than expected, beyond their noise. That
-# takes a spring constant that is off by a quarter.
-_MAX_ENERGY_SHIFT = 0.1
+# The frames may lie this many kT higher or lower on average than expected, beyond their noise. A
+# spring constant that is off by 4 % shifts them this much.
+_MAX_ENERGY_SHIFT = 0.02
 
 
 def _all_but_emptiest(log_counts: Array, n_frames: float) -> float:
@@ -162,17 +162,21 @@ class FreeEnergy:
         pairs = zip(self._groups, biased, strict=True)
         noise = np.hstack([group.fluctuations @ row for group, row in pairs])
         error = linalg.norm(noise) / self._inefficiency / total
-        if abs(shift) > _MAX_ENERGY_SHIFT + 3 * error:  # Allow three standard errors for noise.
+        # Allow three standard errors for noise. One group alone suits any bias.
+        if len(biased) > 1 and abs(shift) > _MAX_ENERGY_SHIFT + 3 * error:
             yield (
                 f"the runs are {'wider' if shift > 0 else 'narrower'} than their biases allow, by "
                 f"{abs(shift):.2g} kT in their mean energy; check that kT and the bias have one "
-                "unit, that a spring is ½k(x − x₀)² in the unit of the positions, and that a "
-                "window spans several bins"
+                "unit, that each spring is given once, as ½k(x − x₀)² in the unit of the positions "
+                "and the short way round a periodic axis, and that a window spans several bins"
             )
 
 
 def smooth_free_energy(grid: RectangularGrid, groups: list[Group]) -> FreeEnergy:
-    """Estimate the free energy from those groups that have frames inside the grid."""
+    """Estimate the free energy from those groups that have frames inside the grid.
+
+    This also changes each group's bias, in cells far from its frames, to the one that was used.
+    """
     # The fit holds up to eight arrays of 8-byte floats for each example and for each group.
     n_rows = _N_EXAMPLES + len(groups)
     require_memory(64 * n_rows * grid.n_cells, f"smoothing {len(groups):,} run(s) on {grid!r}")
@@ -182,4 +186,8 @@ def smooth_free_energy(grid: RectangularGrid, groups: list[Group]) -> FreeEnergy
             "no run has two frames of any weight inside the grid; check that the positions have "
             "the unit and the order of the grid's axes"
         )
+    for group in groups:
+        # A bias may plunge where no frame went, as one that cancels a steep wall does. A smooth F
+        # could not outrun it there, so hold it at the lowest value that the frames have felt.
+        group.bias = group.bias.clip(group.bias[grid.locate(group.positions)].min())
     return FreeEnergy(grid, groups)
