@@ -6,7 +6,8 @@ backbone. The free energy has three wells, called C5, C7eq and C7ax; the first t
 state from C7ax (a mean first-passage time).
 
 The data are stored molecular dynamics simulations, or *runs*, made by tools/dipeptide/simulate.py.
-A *frame* is one saved moment of a run.
+A *frame* is one saved moment of a run. The notebook fits F and D together to the biased runs that
+were made for each friction. The panels and exercises use the other runs:
 
 - The *biased* run gives the free energy. It has an extra potential, the *bias*, which helps the
   molecule over its barriers.

@@ -154,8 +154,8 @@ class Surface:
             frame with −inf does not count.
         smooth : bool, default False
             Fit a smooth surface with standard errors, as `estimate_model` does. The data decide how
-            smooth it is. Empty cells near the data get an energy, so it needs no `min_count`. The
-            errors allow for correlated frames, which must be in the order of time. It takes
+            smooth it is. Empty cells near the data get an energy, and `min_count` has no effect.
+            The errors allow for correlated frames, which must be in the order of time. It takes
             seconds in 2-D, but minutes in 3-D from about 20 bins per axis.
 
         Returns

@@ -47,8 +47,9 @@ from .transitions import Transitions
 
 _MIN_POOLS_PER_AXIS = 4  # This raises the number of pools in four dimensions, to 4⁴.
 _POOL_SPACING = 6  # The patches of one pool repeat at a distance of at least this many steps.
-# Cells that lie more than this many kT above the highest visited cell are left out as unreachable.
-_OUT_OF_REACH = 12.0
+# Cells that lie more than this many kT above the highest visited cell are left out as unreachable:
+# it would take runs 400 times as long to visit them.
+_OUT_OF_REACH = 6.0
 # Every entry of the predicted table is raised by this fraction of the mean weight that starts in a
 # cell. Otherwise one transition that the model finds impossible would add ln 0, and dominate the
 # fit.

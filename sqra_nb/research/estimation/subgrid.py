@@ -34,6 +34,9 @@ from .transitions import Transitions
 # most, and it falls with the square of this number.
 _PARTS_PER_STEP = 2.0
 _MAX_SUBCELLS = 100_000  # With this many subcells in all, one call of `propagate` takes seconds.
+# Runs with several biases may have up to this many times more, since `estimate_model` advances a
+# quarter as many distributions.
+_MAX_FACTOR_FOR_GROUPS = 4
 # A small problem is fast anyway, so it gets more subcells per step while the total stays small.
 _PARTS_PER_STEP_IF_SMALL = 4.0
 _MAX_SUBCELLS_IF_SMALL = 2000
@@ -73,7 +76,8 @@ def _parts_per_bin(data: Transitions, energies: Array) -> list[int]:
     for_slopes = np.ceil(np.sqrt(slope_bias / _MAX_SLOPE_BIAS)).clip(max=_MAX_PARTS_FOR_SLOPES)
     parts = np.maximum(parts, for_slopes.astype(int))
     # While there are too many subcells, coarsen the axis that has the most of them per step.
-    while parts.max() > 1 and n_cells * parts.prod(dtype=float) > _MAX_SUBCELLS:
+    limit = _MAX_SUBCELLS * min(len(energies), _MAX_FACTOR_FOR_GROUPS)
+    while parts.max() > 1 and n_cells * parts.prod(dtype=float) > limit:
         parts[np.where(parts > 1, parts * steps, 0).argmax()] -= 1
     return parts.tolist()
 

@@ -4,6 +4,7 @@ import pickle
 import re
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import sqra_nb as sq
 from tests.research.estimation import umbrellas
-from tests.research.estimation.processes import CASES, free
+from tests.research.estimation.processes import CASES, free, in_a_well
 from tests.research.estimation.test_fit_diagnostics import FOLDER, public
 from tests.research.estimation.umbrellas import CENTRES, DT, LAGS, flattened, windows
 from tests.support import CIRCLE, with_warnings
@@ -234,6 +235,23 @@ def test_windows_from_files_bring_their_restraints():
     assert_allclose(fit.diffusion, [1], rtol=0.05)
     with pytest.warns(sq.AccuracyWarning, match="estimate_model"):
         sq.Surface.from_samples(grid, runs)
+
+
+@pytest.mark.slow
+def test_windows_from_files_go_the_short_way_round_a_torus(tmp_path):
+    """Springs of 2 kT on a flat torus with D = (1, 1/2); the first windows straddle both seams."""
+    centres, lines = np.linspace(-np.pi, np.pi, 4, endpoint=False), []
+    for n, centre in enumerate(product(centres, centres)):
+        angles = centre + in_a_well([2, 1], 0.1, 5000, seed=n) / np.sqrt(2)
+        wrapped = np.angle(np.exp(1j * angles))
+        np.savetxt(tmp_path / f"{n}.dat", np.c_[0.1 * np.arange(5000), wrapped])
+        lines.append(f"{n}.dat {centre[0]} {centre[1]} 5 5")
+    (tmp_path / "metadata").write_text("\n".join(lines))
+    grid = sq.RectangularGrid([CIRCLE] * 2, 20, periodic=True)
+    runs = sq.read_windows(tmp_path / "metadata")
+    fit = sq.estimate_model(grid, runs, [0.1, 0.2], kT=2.5, knots=None)
+    assert_allclose(fit.diffusion, [1, 0.5], rtol=0.05)
+    assert fit.surface.energies.max() < 0.3
 
 
 @public
