@@ -7,10 +7,16 @@ import pytest
 from tests.course.notebooks import NOTEBOOKS, ROOT, blocks, prose
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+WITH_FITS = ("README.md", "diffusion.md")
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if blocks(p.read_text(encoding="utf-8"))], ids=lambda p: p.name
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name in WITH_FITS))
+        for page in PAGES
+        if blocks(page.read_text(encoding="utf-8"))
+    ],
 )
 def test_manual(page, tmp_path, monkeypatch, capsys):
     """A comment after a `print` is what it must print."""
