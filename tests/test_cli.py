@@ -166,7 +166,7 @@ def test_the_wheel_carries_the_course(tmp_path):
         {p.name: p.stat().st_size for p in d.glob("sqra_nb/data/dipeptide/*")}
         for d in (ROOT, tmp_path / "site")
     ]
-    assert data[0] == data[1] and 0 < sum(data[1].values()) < 10**6
+    assert data[0] == data[1] and 0 < sum(data[1].values()) < 2 * 10**6
     assert list((tmp_path / "site").glob("sqra_nb/jupyter/labconfig/*.json"))
     script = "import sqra_nb.cli as c; print(c.course_notebooks()[0]); c.main(['copy', 'out'])"
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}

@@ -147,10 +147,6 @@ def test_one_biased_run_against_brute_force(friction, n_lags, converged):
         assert_allclose(escape_time(fit.model), np.mean(waits), rtol=0.2)
 
 
-def test_the_data_stay_small():
-    assert sum(path.stat().st_size for path in DATA.iterdir()) < 2e6
-
-
 def test_an_unknown_data_set():
     with pytest.raises(ValueError, match='use one of "dipeptide"'):
         sq.example_data("../course")

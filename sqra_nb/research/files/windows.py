@@ -146,6 +146,7 @@ def read_windows(path: str | Path, columns: Columns = None) -> list[Trajectory]:
             center, spring, optional = np.split(values, [ndim, 2 * ndim])
             if any(spring < 0):
                 raise ValueError("a spring constant is negative; give the k ≥ 0 of ½k(x − x₀)²")
+            series = _read_series(file, columns, ndim)
             conditions.add((ndim, *optional[1:]))
             if len(conditions) > 1:
                 raise ValueError(
@@ -158,9 +159,7 @@ def read_windows(path: str | Path, columns: Columns = None) -> list[Trajectory]:
                     "an earlier line lists the same file, so its frames would count twice; "
                     "correct the name, or delete one of the lines"
                 )
-            windows[file] = replace(
-                _read_series(file, columns, ndim), restraint=Restraint(center, spring)
-            )
+            windows[file] = replace(series, restraint=Restraint(center, spring))
         except ValueError as error:
             raise ValueError(f"line {number} of {path}, {line!r}: {error}") from None
     if not windows:

@@ -318,7 +318,10 @@ def test_no_proposal_in_the_source_goes_untested(tmp_path):
     said = [first_message(case.content, case.options) for case in CASES]
     said += [first_message(content, option) for content, _, option in SPARE]
     said += [first_message((Path(__file__).with_name("cases") / "ave_chunk.dat").read_bytes(), {})]
-    (tmp_path / "metadata.dat").write_text("window.dat 1 2 30 300")
+    for name in "ab":  # The second centre lies a full turn from its frames.
+        np.savetxt(tmp_path / name, [[0, 1, -10.1], [1, 1.1, -9.9]])
+    (tmp_path / "metadata.dat").write_text("a 1 -10 30 300\nb 1 350 30 300")
+    assert len(sq.read_windows(tmp_path / "metadata.dat", columns=[1, 2])) == 2
     with pytest.raises(ValueError, match="five fields") as refusal:
         sq.read_windows(tmp_path / "metadata.dat")
     said.append(str(refusal.value))

@@ -57,6 +57,12 @@ def test_five_fields_are_told_apart_by_the_third_column(read, tmp_path):
         assert window.positions.shape == (6, ndim)
 
 
+def test_a_missing_window_in_two_dimensions_is_called_missing(read, tmp_path):
+    np.savetxt(tmp_path / "a.dat", [[0, 1, 1.9], [1, 1.1, 2.1]])
+    with pytest.raises(ValueError, match=r"^line 2 .*cannot read"):
+        read("a.dat 1 2 30 300\ngone.dat 2 2 30 300\n")
+
+
 def test_five_fields_take_at_most_two_columns(read):
     with pytest.raises(ValueError, match="do not fit a restraint in 2-D"):
         read("a.dat 1 2 30 300\n", [1, 2, 3])
