@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ...grids import RectangularGrid
-from ...grids.base import box_lengths
 from ...inputs.checks import Array, as_floats
 from ...inputs.fields import cell_values
 from ..files.trajectory import Restraint
+from ..samples import minimum_image
 from ..smoothing import Group, group_of_frames
 
 
@@ -23,8 +23,7 @@ def _restraint_energies(grid: RectangularGrid, restraint: Restraint) -> Array:
             f"the windows are restrained in {len(restraint.center)}-D, but the grid is "
             f"{grid.ndim}-D; give the grid one axis for each spring"
         )
-    offsets, lengths = grid.centers - restraint.center, box_lengths(grid)
-    offsets -= grid.periodic * lengths * np.round(offsets / lengths)
+    offsets = minimum_image(grid, grid.centers - restraint.center)
     return offsets**2 @ restraint.spring / 2
 
 

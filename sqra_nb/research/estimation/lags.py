@@ -67,7 +67,7 @@ class LagEstimate:
         gradients = (shares @ self._basis_values[model.cells]).reshape(len(shares), -1)
         from_diffusion = standard_error(gradients, self.covariance)
         sensitivities = np.nan_to_num(model.on_grid(spectrum.sensitivity[:, 1:])).T
-        from_energies = np.linalg.norm(sensitivities @ free_energy.examples, axis=1)
+        from_energies = np.linalg.norm(sensitivities @ free_energy.error_samples, axis=1)
         self.errors = np.hypot(from_diffusion, from_energies)
         self.diffusion_error = from_diffusion[0]
         # What follows concerns the slowest mode alone. Find the cell that adds most to its error.

@@ -244,6 +244,7 @@ class Likelihood:
         """
         parameters = self._starting_point(start)
         ndim, size = self._guess.shape
+        squared_tolerance = _TOLERANCE**2 + _TOLERANCE_PER_PARAMETER * ndim * (size - 1)
         converged = False
         expected = self._expected(parameters)
         # `iter` hides the length, so the progress bar counts iterations without showing a total.
@@ -252,9 +253,7 @@ class Likelihood:
             inverse_information = linalg.inv(information)
             update = inverse_information @ gradient
             squared_length = update @ gradient  # the update's length² in standard errors
-            converged = squared_length < _TOLERANCE**2 + _TOLERANCE_PER_PARAMETER * ndim * (
-                size - 1
-            )
+            converged = squared_length < squared_tolerance
             if converged:
                 parameters = parameters + update
                 break

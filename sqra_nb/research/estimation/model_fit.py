@@ -96,7 +96,7 @@ class ModelFit:
         faults: list[str],
     ) -> None:
         self._estimates = estimates
-        self._example_errors = free_energy.examples
+        self._error_samples = free_energy.error_samples
         usable = [each for each in estimates if each.is_usable] or estimates[:1]
         self._chosen, self.converged = choose_lag(usable)
         self._covered = [self._chosen] if self.converged else usable  # the lags of an interval
@@ -140,7 +140,7 @@ class ModelFit:
         draws = []
         mean = estimate.parameters.ravel()
         for drawn in rng.multivariate_normal(mean, estimate.covariance, count, method="cholesky"):
-            errors = self._example_errors @ rng.normal(size=self._example_errors.shape[1])
+            errors = self._error_samples @ rng.normal(size=self._error_samples.shape[1])
             draws.append((self.surface.energies + errors, estimate.diffusion_in_cells(drawn)))
         return draws
 

@@ -14,12 +14,20 @@ from typing import Any
 import numpy as np
 
 from ...grids import RectangularGrid
-from ...grids.base import box_lengths
 from ...grids.subsets import find_cells
 from ...inputs.checks import Array
 from ...model import Model
 from ..files import Trajectory
-from ..samples import OUTSIDE, as_runs, cells_of, check_degrees, in_bins, on_circle, positions_of
+from ..samples import (
+    OUTSIDE,
+    as_runs,
+    cells_of,
+    check_degrees,
+    in_bins,
+    minimum_image,
+    on_circle,
+    positions_of,
+)
 from .transitions import (
     TrajectoryStatistics,
     Transitions,
@@ -113,9 +121,7 @@ class Runs:
     def _leap_fraction(self) -> float:
         """The fraction of the moves between consecutive frames that are leaps on some axis."""
         moves = np.vstack([np.diff(run.positions, axis=0) for run in self._runs])
-        lengths = box_lengths(self._grid)
-        # On a periodic axis, measure each move the shorter way round (minimum image convention).
-        moves = np.abs(moves - self._grid.periodic * lengths * np.round(moves / lengths))
+        moves = np.abs(minimum_image(self._grid, moves))
         usual = np.quantile(moves, 0.9, axis=0)
         return ((moves > _LEAP_FACTOR * usual) & (usual > 0)).any(axis=1).mean()
 

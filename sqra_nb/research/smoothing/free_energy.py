@@ -1,8 +1,8 @@
 """Estimate a smooth free energy with its errors, and say where the data do not support it.
 
-The runs that share a bias form a "group". The "inefficiency" is the number of correlated frames
-that are worth one independent frame; counts here are divided by it. The "expected count" of a cell
-is what the fitted free energy predicts for all groups together.
+The runs that share a bias form a "group". The "statistical inefficiency" is the number of
+correlated frames that are worth one independent frame; counts here are divided by it. The "expected
+count" of a cell is what the fitted free energy predicts for all groups together.
 """
 
 from collections.abc import Iterator
@@ -30,9 +30,10 @@ _LEFT_OUT = 0.02
 # A region that is cut off from the others matters if it holds this many frames. Fewer are a stray
 # excursion.
 _MIN_ISLAND = 20
-_LOG_COUNT_STEP = 2.0  # To bridge a gap, emptier cells are let in by this much of ln(count) a time.
-# The errors are kept as this many random examples, which fix the size of any error to 4 %.
-_N_EXAMPLES = 300
+# To bridge a gap, the threshold on ln(count) for keeping a cell is lowered in steps of this size.
+_LOG_COUNT_STEP = 2.0
+# The errors are kept as this many random samples, which fix the size of any error to 4 %.
+_N_SAMPLES = 300
 # The frames may lie this many kT higher or lower on average than expected, beyond their noise. A
 # spring constant that is off by 4 % shifts them this much.
 _MAX_ENERGY_SHIFT = 0.02
@@ -47,11 +48,11 @@ def _all_but_emptiest(log_counts: Array, n_frames: float) -> float:
 class FreeEnergy:
     """The smooth free energy of some groups of runs, with its errors.
 
-    energies    in kT at the centre of each cell, with the minimum at 0; +inf far from the data
-    errors      the standard error of each; NaN far from the data
-    examples    shape (cells, examples): its outer product is the covariance of the energies
-    has_data    the mask of the cells whose energy rests on frames, and not on smoothness alone
-    doubts      the text of each warning
+    energies        in kT at the centre of each cell, with the minimum at 0; +inf far from the data
+    errors          the standard error of each; NaN far from the data
+    error_samples   a matrix S of shape (cells, samples); S·Sᵀ is the covariance of the energies
+    has_data        the mask of the cells whose energy rests on frames, not on smoothness alone
+    doubts          the text of each warning
     """
 
     def __init__(self, grid: RectangularGrid, groups: list[Group]) -> None:
@@ -73,8 +74,8 @@ class FreeEnergy:
         kept = self._connecting_cells(islands)
         self.energies = np.where(kept, wham.energies, np.inf)
         self.energies -= self.energies.min()
-        self.examples = self._example_errors()
-        self.errors = np.where(kept, linalg.norm(self.examples, axis=1), np.nan)
+        self.error_samples = self._sample_errors()
+        self.errors = np.where(kept, linalg.norm(self.error_samples, axis=1), np.nan)
         biased = wham.energies + biases
         # Only the first fault is reported, since the later ones may merely follow from it.
         faults = [*self._check_gaps(islands), *self._check_drift(), *self._check_biases(biased)]
@@ -102,25 +103,25 @@ class FreeEnergy:
                 return kept
             level -= _LOG_COUNT_STEP
 
-    def _example_errors(self) -> Array:
+    def _sample_errors(self) -> Array:
         """Random errors of the energies, from the noise of the counts and the freedom of the shape.
 
         A change in the gradient of the cost moves the minimum by the inverse Hessian times that
         change. The seed is fixed, so that the same data always give the same errors.
         """
         rng, wham = np.random.default_rng(0), self._wham
-        shapes = rng.normal(size=(wham.differences.shape[0], _N_EXAMPLES))
+        shapes = rng.normal(size=(wham.differences.shape[0], _N_SAMPLES))
         in_cells = np.sqrt(wham.stiffness) * (wham.differences.T @ shapes)
         in_groups = []
         for group in self._groups:
-            amounts = rng.normal(size=(len(group.fluctuations), _N_EXAMPLES))
+            amounts = rng.normal(size=(len(group.fluctuations), _N_SAMPLES))
             noise = group.fluctuations.T @ amounts / self._inefficiency
             in_cells += noise
             in_groups.append(-noise.sum(axis=0))
         errors = wham.hessian.solve(np.vstack([in_cells, *in_groups]))[: len(in_cells)]
         # Only differences of energy have a meaning. Measure them from the mean at equilibrium.
         boltzmann = self._grid.volumes * np.exp(-self.energies)
-        return (errors - np.average(errors, axis=0, weights=boltzmann)) / np.sqrt(_N_EXAMPLES)
+        return (errors - np.average(errors, axis=0, weights=boltzmann)) / np.sqrt(_N_SAMPLES)
 
     def variance_shares(self, sensitivity: Array) -> Array:
         """Each cell's share of the variance of `sensitivity @ energies`, for independent frames."""
@@ -144,7 +145,7 @@ class FreeEnergy:
             )
 
     def _check_drift(self) -> Iterator[str]:
-        """Report the first group whose frames have not reached equilibrium."""
+        """Report each group whose frames have not reached equilibrium."""
         for group in self._groups:
             if group.drifts:
                 place = describe_place(self._grid.centers[group.counts.argmax()])
@@ -177,8 +178,8 @@ def smooth_free_energy(grid: RectangularGrid, groups: list[Group]) -> FreeEnergy
 
     This also changes each group's bias, in cells far from its frames, to the one that was used.
     """
-    # The fit holds up to eight arrays of 8-byte floats for each example and for each group.
-    n_rows = _N_EXAMPLES + len(groups)
+    # The fit holds up to eight arrays of 8-byte floats for each sample and for each group.
+    n_rows = _N_SAMPLES + len(groups)
     require_memory(64 * n_rows * grid.n_cells, f"smoothing {len(groups):,} run(s) on {grid!r}")
     groups = [group for group in groups if len(group.positions) > 1]
     if not groups:

@@ -9,9 +9,9 @@ Here the cost to be minimised is
 
     −ln(likelihood) + λ/2 · roughness of u,
 
-with the roughness of `penalty.py`. The "stiffness" λ is chosen by the data: it maximises the
-"evidence", the probability of the counts averaged over all u. Laplace's method approximates that
-average by a Gaussian integral around the best u.
+with the roughness of `penalty.py`. The smoothing parameter λ, called `stiffness` in the code, is
+chosen by the data: it maximises the "evidence", the probability of the counts averaged over all u.
+Laplace's method approximates that average by a Gaussian integral around the best u.
 """
 
 import numpy as np
