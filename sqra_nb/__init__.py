@@ -23,6 +23,8 @@ grid error
     The difference between a result and its limit for infinitely small cells, the continuum.
 lag time
     The time τ between two observations of a trajectory that are counted as one transition.
+link
+    A pair of cells with a rate between them. They share a face, unless D is a full tensor.
 mode
     An eigenvector of Q. It decays with the rate −κ, where κ is its eigenvalue. "The slowest rate"
     is −κ₁, that of the slowest mode other than the equilibrium.
@@ -40,7 +42,7 @@ surface
 """
 
 from . import potentials, rates
-from .flux import Minimization
+from .flux import DiffusionTensor, Minimization
 from .grids import Faces, HexagonalGrid, RectangularGrid, VoronoiGrid
 from .inputs.checks import AccuracyWarning
 from .kinetics import (
@@ -69,6 +71,7 @@ __all__ = [
     "AccuracyWarning",
     "Convergence",
     "DiffusionFit",
+    "DiffusionTensor",
     "Faces",
     "HexagonalGrid",
     "LagScan",

@@ -62,9 +62,10 @@ class Model:
         The noise amplitude σ, which sets kT = D = σ²/2. Give either this, or `kT` and `diffusion`.
     kT : float, optional
         The thermal energy, in the potential's unit.
-    diffusion : float, callable, array_like or tuple, optional
+    diffusion : float, callable, array_like, tuple or DiffusionTensor, optional
         The diffusion coefficient D, in length²/time: a number, a function or one value per cell.
-        On a rectangular grid, a tuple holds one of these for each axis.
+        On a rectangular grid, a tuple holds one of these for each axis. If the steps along
+        different axes are correlated, give a `DiffusionTensor`.
     method : str or Minimization, default "exact"
         How c and w follow from the grid. "exact" uses the true areas of the faces and volumes of
         the cells. "rectangular" and "hexagonal" take all cells as equal, "neighbors" needs only the

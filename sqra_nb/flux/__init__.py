@@ -3,5 +3,6 @@
 from .methods import METHODS, networks
 from .minimization import Minimization
 from .network import Network
+from .tensor import DiffusionTensor
 
-__all__ = ["METHODS", "Minimization", "Network", "networks"]
+__all__ = ["METHODS", "DiffusionTensor", "Minimization", "Network", "networks"]

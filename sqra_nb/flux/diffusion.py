@@ -1,5 +1,7 @@
 """The diffusion coefficient D: from what the user gives to values on cells and on faces."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from ..grids import Grid, RectangularGrid
@@ -9,6 +11,7 @@ from ..inputs.checks import Array, as_floats, per_axis, positive_number
 from ..inputs.fields import (
     BatchedFunction,
     align_by_labels,
+    cell_center,
     cell_values,
     describe_cell,
     warn_if_not_periodic,
@@ -52,16 +55,37 @@ def parse_diffusion(grid: Grid, parts: list[FieldLike], cells: Array | None = No
         return numbers[0] if len(set(numbers)) == 1 else numbers
     n_cells = grid.n_cells if cells is None else len(cells)
     require_memory(32 * len(parts) * n_cells, f"a diffusion coefficient for each cell of {grid!r}")
-    if cells is None:
-        per_cell = np.array([cell_values(grid, part, "diffusion") for part in parts])
-    else:
-        per_cell = np.array([_evaluate_on(grid, part, cells) for part in parts])
-        _require_positive(grid, per_cell, cells)
+    try:
+        if cells is None:
+            per_cell = np.array([cell_values(grid, part, "diffusion") for part in parts])
+        else:
+            per_cell = np.array([_evaluate_on(grid, part, cells) for part in parts])
+            _require_positive(grid, per_cell, cells)
+    except ValueError as error:
+        if _is_matrix(grid, parts):
+            raise ValueError(
+                "diffusion looks like a matrix; for a D with entries off the diagonal, write "
+                "diffusion=sqra_nb.DiffusionTensor(D)"
+            ) from error
+        raise
     for part in parts:
-        warn_if_not_periodic(
-            grid, part, "diffusion", lambda a, b: np.abs(np.log(a / b)) > MAX_SEAM_JUMP, cells
-        )
+        warn_if_jumps_at_seam(grid, part, "diffusion", cells)
     return per_cell
+
+
+def _is_matrix(grid: Grid, parts: list[FieldLike]) -> bool:
+    """Whether the user gave a matrix, its rows, or an array or a function of matrices."""
+    with suppress(Exception):
+        values = [part(*cell_center(grid, 0)) if callable(part) else part for part in parts]
+        return grid.ndim > 1 and np.array(values).shape[-2:] == (grid.ndim, grid.ndim)
+    return False
+
+
+def warn_if_jumps_at_seam(grid: Grid, field: FieldLike, name: str, cells: Array | None) -> None:
+    """Warn if a positive function, such as D, is not periodic along the periodic axes."""
+    warn_if_not_periodic(
+        grid, field, name, lambda a, b: np.abs(np.log(a / b)) > MAX_SEAM_JUMP, cells
+    )
 
 
 def _evaluate_on(grid: Grid, part: FieldLike, cells: Array) -> Array:

@@ -82,6 +82,20 @@ def connected_groups(pairs: Array, count: int) -> Array:
     return csgraph.connected_components(graph, directed=False)[1]
 
 
+def neighbour_indices(grid: RectangularGrid, cells: Array) -> Array:
+    """Each cell's neighbours below and above on each axis, with shape (ndim, 2, len(cells)).
+
+    The entries are positions in the ascending array `cells`, or −1 if the neighbour is not in it.
+    """
+    table = np.empty((grid.ndim, 2, len(cells)), dtype=np.int32)
+    for axis, side in np.ndindex(grid.ndim, 2):
+        adjacent = adjacent_cells(grid, cells, axis, 2 * side - 1)
+        positions, is_found = find_cells(cells, adjacent)
+        has_no_wall = (adjacent != cells) | grid.periodic[axis]
+        table[axis, side] = np.where(is_found & has_no_wall, positions, -1)
+    return table
+
+
 def next_cells(grid: RectangularGrid, cells: Array) -> Array:
     """A table of each cell's upper neighbour along each axis, with shape (len(cells), ndim).
 

@@ -266,7 +266,7 @@ def error_terms(table: NeighbourTable, quotient: RayleighQuotient, cells: Array)
         # 1. The means of u and 1/D on the faces. The square of the error from u serves as an
         # estimate of the next term in the series in h.
         from_energy, from_diffusion = _face_mean_errors(table, cells, axis, links)
-        terms.smooth += (face_shares * (from_energy + from_diffusion)).sum(axis=0) / 2
+        link_errors = (face_shares * (from_energy + from_diffusion)).sum(axis=0) / 2
         terms.higher_order += (face_shares * from_energy**2).sum(axis=0) / 2
 
         # 2. Difference quotients in place of derivatives. If the adjoint φ differs from f, average
@@ -276,7 +276,9 @@ def error_terms(table: NeighbourTable, quotient: RayleighQuotient, cells: Array)
         if quotient.adjoint is not None:
             reverse = _difference_quotient_error(links, currents * adjoint_slopes, slopes)
             slope_error = (slope_error + reverse) / 2
-        terms.smooth += slope_error * outside_regions
+        link_errors += slope_error * outside_regions
+        if table.true_shares is None:  # For a tensor, `tensor_errors.py` replaces items 1 and 2.
+            terms.smooth += link_errors
 
         # 3. The midpoint rule, whose error acts like an error in the cell's width along this axis.
         # That width scales the cell's volume and the areas of its faces, except for the two faces
@@ -307,6 +309,11 @@ def error_terms(table: NeighbourTable, quotient: RayleighQuotient, cells: Array)
             entering, excess = _resistance_inside_region(table, region, cells, axis, links)
             np.add.at(terms.excess_resistance, entering[1], face_shares[entering] * excess)
             np.add.at(terms.edge_shares, entering[1], face_shares[entering])
+
+    if table.true_shares is not None:
+        # All terms so far are in proportion to the cell's share, so scale them to the true one.
+        shares = np.maximum(terms.dirichlet_shares, 1e-300)
+        terms = ErrorTerms(*np.array([*vars(terms).values()]) / shares * table.true_shares[cells])
 
     # The midpoint rule and misplaced walls both act like an error in a cell's volume.
     # A larger cell adds to both sums of the quotient, so ∂ ln(rate) / ∂ ln(volume) is the cell's

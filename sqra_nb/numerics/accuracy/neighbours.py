@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...flux.diffusion import harmonic_mean
+from ...flux.selling import TensorLinks
 from ...grids.axis import Axis
 from ...grids.subsets import find_cells
 from ...inputs.checks import Array
@@ -64,6 +65,9 @@ class NeighbourTable:
     reweighting: Array | None = None
     # Whether π comes from a histogram, and not from values at the centres.
     is_averaged: bool = False
+    tensor_links: TensorLinks | None = None  # the true links, if D is a full tensor
+    # With a tensor, each cell's share of the true Dirichlet form; see `tensor_errors.py`.
+    true_shares: Array | None = None
 
     def bins(self, cells: Array, axis: int) -> Array:
         """The position of each of these cells along an axis."""

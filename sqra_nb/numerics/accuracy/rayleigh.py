@@ -33,8 +33,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from ...inputs.checks import Array
+from ..solvers.chain import row_indices
 
 
 @dataclass
@@ -145,6 +147,16 @@ class RayleighQuotient:
         # Tiny differences may be rounding noise, so keep each ratio between dφ/df in its two cells.
         at_ends = slopes[cells], slopes[neighbours]
         return np.clip(ratios, np.minimum(*at_ends), np.maximum(*at_ends))
+
+    def link_shares(self, couplings: sparse.csr_array, log_stationary: Array) -> Array:
+        """The share of the Dirichlet form for each stored entry of a matrix of π_i Q_ij/√(π_i π_j).
+
+        A symmetric matrix lists each link twice, so its shares add up to 2.
+        """
+        i, j = row_indices(couplings), couplings.indices
+        log_conductances = np.log(couplings.data) + (log_stationary[i] + log_stationary[j]) / 2
+        steps = self.values[j] - self.values[i]
+        return self.currents(log_conductances, steps) * steps * self.adjoint_slopes(i, j)
 
     def currents(self, log_conductances: Array, steps: Array) -> Array:
         """The current π_i Q_ij (f_j − f_i) through some faces, divided by the Dirichlet form.

@@ -11,9 +11,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ...flux import Minimization, Network
+from ...flux import DiffusionTensor, Minimization, Network
 from ...flux.diffusion import Diffusion
 from ...flux.methods import EXACT_METHODS
+from ...flux.selling import TensorLinks
 from ...grids import Grid, VoronoiGrid
 from ...grids.base import read_only
 from ...inputs.checks import Array, DiscretizationError
@@ -48,6 +49,9 @@ class Problem:
     largest_component: bool
     has_seeds: bool
     surface: SurfaceEnergies | None  # if the energies come from a Surface
+    tensor: (
+        DiffusionTensor | None
+    )  # If given, `diffusion` is 1 and serves only to choose the cells.
 
 
 @dataclass
@@ -83,6 +87,8 @@ class Assembly:
         What the grid-error estimate needs to know of the potential and D between the centres.
     loss_warning
         A warning, if cells that matter were left out.
+    tensor_links
+        The source of the conductances, if D is a full tensor.
     """
 
     def __init__(
@@ -94,6 +100,7 @@ class Assembly:
         kept: Array | None = None,
         corrections: SubcellCorrections | None = None,
         loss_warning: str | None = None,
+        tensor_links: TensorLinks | None = None,
     ) -> None:
         self.grid = problem.grid
         self.kT = problem.kT
@@ -118,6 +125,7 @@ class Assembly:
             corrections or SubcellCorrections(),
             None if self.method in EXACT_METHODS else in_kT(outer_sum(energies), self.kT),
             surface is not None and surface.averaged,
+            tensor_links,
         )
         self.n_cells = self.domain.n_cells
         self._weights = [network.weights / network.weights.max() for network in networks]

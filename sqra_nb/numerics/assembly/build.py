@@ -5,18 +5,28 @@ serves a separable potential, which is a sum of one term per axis. `_from_seeds`
 it starts at given points, and adds neighbouring cells for as long as their energy is low enough.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...flux import Minimization, Network, networks
-from ...flux.diffusion import MAX_SEAM_JUMP, Diffusion, diffusion_parts, parse_diffusion
+from ...flux import DiffusionTensor, Minimization, Network, networks
+from ...flux.diffusion import (
+    MAX_SEAM_JUMP,
+    Diffusion,
+    diffusion_parts,
+    parse_diffusion,
+    warn_if_jumps_at_seam,
+)
 from ...flux.methods import EXACT_METHODS, check_method, exact_network_on
 from ...flux.network import product_network
+from ...flux.tensor import along_axis, require_tensor_grid, tensor_links
 from ...grids import Grid, RectangularGrid, VoronoiGrid
 from ...grids.voronoi import is_disconnected_by_radius
-from ...inputs.checks import Array
+from ...inputs.checks import Array, brief
 from ...inputs.fields import cell_values, evaluate, warn_if_not_periodic
-from ...inputs.interfaces import DiffusionLike, PotentialLike, SurfaceEnergies
+from ...inputs.interfaces import DiffusionLike, FieldLike, PotentialLike, SurfaceEnergies
 from ...inputs.resources import require_memory
 from ...potentials import SeparablePotential
 from ..accuracy import subcell_corrections
@@ -46,10 +56,24 @@ def assemble(
             f"the SeparablePotential has {len(potential.terms)} terms, but the grid is "
             f"{grid.ndim}-D; give one term per axis"
         )
-    fields = diffusion_parts(grid, diffusion)
+    tensor = diffusion if isinstance(diffusion, DiffusionTensor) else None
+    if tensor:
+        require_tensor_grid(grid)
+        if method not in EXACT_METHODS:
+            raise ValueError(f'a diffusion tensor needs method "exact", not {brief(method)}')
+    fields = diffusion_parts(grid, 1.0 if tensor else diffusion)
     has_seeds = seeds is not None
     problem = Problem(
-        grid, potential, kT, fields, method, max_energy, largest_component, has_seeds, surface
+        grid,
+        potential,
+        kT,
+        fields,
+        method,
+        max_energy,
+        largest_component,
+        has_seeds,
+        surface,
+        tensor,
     )
     if seeds is None:
         parsed = parse_diffusion(grid, fields)
@@ -89,6 +113,9 @@ def _on_whole_grid(problem: Problem, terms: list[Array], diffusion: Diffusion) -
         if isinstance(diffusion, np.ndarray):
             diffusion = diffusion[:, kept]
 
+    if problem.tensor:
+        return _with_tensor(problem, kept, grid_energies.take, loss_warning)
+
     # 4. For the estimate of the grid error only: look at the potential and D between the centres.
     # Each goes in as a pair: what the user gave, and its values at the centres (or their look-up).
     corrections = subcell_corrections(
@@ -127,7 +154,8 @@ def _separable_energies(problem: Problem) -> list[Array]:
 
 def _axis_by_axis(problem: Problem, terms: list[Array], diffusion: Diffusion) -> Assembly | None:
     """One independent chain per axis; None if the energies, the cut-off or D couple the axes."""
-    if not terms or problem.max_energy is not None or isinstance(diffusion, np.ndarray):
+    couples_axes = problem.tensor or isinstance(diffusion, np.ndarray)
+    if not terms or problem.max_energy is not None or couples_axes:
         return None
     flux_networks = networks(problem.grid, problem.method, diffusion)
     if len(flux_networks) != len(terms):  # an approximate flux method treats the grid as a whole
@@ -151,6 +179,8 @@ def _from_seeds(problem: Problem, seeds: ArrayLike) -> Assembly:
     check_method(grid, problem.method, 1.0)
     fill = FloodFill(grid, potential, seeds, problem.max_energy, problem.largest_component)
     kept = fill.cells
+    if problem.tensor:
+        return _with_tensor(problem, kept, fill.energies, fill.warning)
     energies = fill.energies(kept)
     loss_warning = fill.warning
     diffusion = parse_diffusion(grid, problem.diffusion, kept)
@@ -160,3 +190,32 @@ def _from_seeds(problem: Problem, seeds: ArrayLike) -> Assembly:
     del fill  # free its energies of the cells above the cut-off, which can outnumber those kept
     network = exact_network_on(grid, kept, diffusion)
     return Assembly(problem, [network], [energies], diffusion, kept, corrections, loss_warning)
+
+
+def _with_tensor(
+    problem: Problem,
+    kept: Array | None,
+    energy_of: Callable[[Array], Array],
+    loss_warning: str | None,
+) -> Assembly:
+    """Link the chosen cells by a diffusion tensor. `energy_of` takes grid indices."""
+    grid, tensor = problem.grid, problem.tensor
+    assert isinstance(grid, RectangularGrid) and tensor
+    cells = np.arange(grid.n_cells) if kept is None else kept
+    links, diffusion = tensor_links(grid, tensor, cells)
+    # A jump at the seam in any one entry shows in the sum of all entries, which is positive.
+    warn_if_jumps_at_seam(
+        grid,
+        lambda *x: tensor(*x).sum(axis=(-1, -2)),
+        "sum of the diffusion tensor's entries",
+        kept,
+    )
+    halves = links.halves()
+    network = Network(halves + halves.T, np.ones(len(cells)))  # The cells are all equal.
+    functions: list[FieldLike] = [partial(along_axis, tensor, axis) for axis in range(grid.ndim)]
+    corrections = subcell_corrections(
+        grid, kept, (problem.potential, energy_of), (functions, diffusion), problem.kT
+    )
+    return Assembly(
+        problem, [network], [energy_of(cells)], diffusion, kept, corrections, loss_warning, links
+    )

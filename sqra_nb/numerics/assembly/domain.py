@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from ...flux.diffusion import Diffusion
+from ...flux.selling import TensorLinks
 from ...grids import Grid, RectangularGrid
 from ...grids.base import read_only
 from ...grids.rectangular import axes_of
@@ -48,6 +49,8 @@ class Domain:
     corrections: SubcellCorrections  # how the potential and D behave between the centres
     u_if_approximate: Array | None  # the energies in kT, needed only for an approximate flux method
     is_averaged: bool  # whether the energies come from a histogram
+    # Set if D is a full tensor. `diffusion` then holds the D of a narrow channel along each axis.
+    tensor_links: TensorLinks | None
 
     @property
     def n_cells(self) -> int:
@@ -88,7 +91,14 @@ class Domain:
         if self.u_if_approximate is None:
             return [
                 NeighbourTable(
-                    axes, self.kept, log_stationary, diffusion, corrections, None, averaged
+                    axes,
+                    self.kept,
+                    log_stationary,
+                    diffusion,
+                    corrections,
+                    None,
+                    averaged,
+                    self.tensor_links,
                 )
             ]
         # An approximate method has its own π. The estimate works with that of the exact method,

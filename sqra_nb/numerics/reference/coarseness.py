@@ -20,9 +20,7 @@ def rough_error(assembly: Assembly, quotient: RayleighQuotient) -> GridError:
     chain, u, f = assembly.chain, assembly.u, quotient.values
     # Each face is listed in both directions, from cell i to cell j, with half of its share.
     i, j = row_indices(chain.coupling), chain.coupling.indices
-    log_flows = np.log(chain.coupling.data) + chain.log_stationary[[i, j]].mean(axis=0)  # π_i Q_ij
-    steps = f[j] - f[i]
-    shares = quotient.currents(log_flows, steps) * steps * quotient.adjoint_slopes(i, j) / 2
+    shares = quotient.link_shares(chain.coupling, chain.log_stationary) / 2
     cell_shares = np.bincount(i, shares, len(u))
 
     # On an even slope, the rate across a step in u is sinh(step/2) / (step/2) ≈ 1 + step²/24 times
@@ -31,7 +29,7 @@ def rough_error(assembly: Assembly, quotient: RayleighQuotient) -> GridError:
     squared_steps = np.bincount(i, np.abs(u[j] - u[i]).clip(max=_MAX_STEP) ** 2) / np.bincount(i)
     from_energy = cell_shares @ squared_steps / 12
     # Even on flat ground, f needs several cells to go from its lowest to its highest value.
-    from_shape = shares @ (steps / np.ptp(f)) ** 2
+    from_shape = shares @ ((f[j] - f[i]) / np.ptp(f)) ** 2
     # The grid moves the edge of a region, or a wall, by up to a cell. That can change the part of
     # the numerator that lies at this edge by about its own size.
     edges = sum(shares[region.mask[i] != region.mask[j]].sum() for region in quotient.regions)
