@@ -18,6 +18,7 @@ Imaging Vis. 49, 123 (2014).
 """
 
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -29,7 +30,8 @@ from ..inputs.checks import Array, DiscretizationError
 _MAX_OFFSET = 50
 _ROUNDING = 1e-13  # A smaller fraction of a tensor is rounding noise.
 
-Hops = tuple[Array, Array, Array]  # where some hops start, where they end, and their conductances
+# Some hops: their first cells, their last cells (−1 if a wall is in the way), and their rates.
+Hops = tuple[Array, Array, Array]
 
 
 def _obtuse_superbases(tensors: Array) -> tuple[Array, Array]:
@@ -99,25 +101,34 @@ class TensorLinks:
 
     def __init__(self, tensors: Array, neighbours: Array, describe: Callable[[int], str]) -> None:
         self._neighbours = neighbours
+        self._is_corner = (neighbours < 0).any(axis=1).sum(axis=0) > 1  # walls on several axes
         self.inverses = np.linalg.inv(tensors)
-        # Whether a wall has blocked a link of the cell, in any call of `halves` so far.
-        self.is_near_wall = np.zeros(len(tensors), dtype=bool)
         rates, offsets = decompose(tensors, describe)
         # Over a cell's links, ρ·eᵀM⁻¹e adds up to the number of axes, whatever the size of M.
         is_used = rates * ((offsets @ self.inverses) * offsets).sum(axis=-1) > _ROUNDING
-        cells, rates, offsets = np.nonzero(is_used)[0], rates[is_used], offsets[is_used]
+        cells = np.nonzero(is_used)[0].astype(np.int32)  # Small indices speed up the solvers.
+        rates, offsets = rates[is_used], offsets[is_used]
         # Few offsets are distinct, so group by offset. The key is one number for both e and −e.
         keys = np.abs(offsets @ (2 * _MAX_OFFSET + 1) ** np.arange(offsets.shape[1]))
         order = np.argsort(keys, kind="stable")
         groups = np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
         self._groups = [(offsets[group[0]], cells[group], rates[group]) for group in groups]
 
-    def halves(self, stretch: int = 1) -> sparse.csr_array:
-        """What each cell (row) gives to its links, for cells of weight 1. Add the transpose for c.
+    @cached_property
+    def halves(self) -> sparse.csr_array:
+        """What each cell (row) gives to its links, if its weight is 1. Add the transpose for c."""
+        return self._stretched(1)[0]
 
-        The estimate of the grid error asks for links that are `stretch` times as long. Their rates
-        are divided by its square, so that they describe the same tensor.
+    @cached_property
+    def doubled(self) -> tuple[sparse.csr_array, Array]:
+        """The same for links twice as long, and the cells that have such a link blocked by a wall.
+
+        The estimate of the grid error compares them with the true links.
         """
+        return self._stretched(2)
+
+    def _stretched(self, stretch: int) -> tuple[sparse.csr_array, Array]:
+        """Follow all links. Dividing the rates by stretch² keeps the tensor that they describe."""
         hops = [
             found
             for (offset, cells, rates), sign in product(self._groups, (-1, 1))
@@ -127,7 +138,8 @@ class TensorLinks:
         # On a short periodic axis, a link can lead back to its own cell.
         is_link = (ends >= 0) & (ends != starts) & (values > 0)
         size = len(self.inverses)
-        return sparse.csr_array((values[is_link], (starts[is_link], ends[is_link])), (size, size))
+        halves = sparse.csr_array((values[is_link], (starts[is_link], ends[is_link])), (size, size))
+        return halves, starts[ends < 0]
 
     def _hops(self, offset: Array, cells: Array, rates: Array) -> Iterator[Hops]:
         """Follow the links from `cells` along `offset` face by face, so that none leaps a wall."""
@@ -139,7 +151,9 @@ class TensorLinks:
         for axis in axes:
             ends = self._neighbours[axis, int(offset[axis] > 0), ends]
             is_open = ends >= 0
-            yield from self._slide(offset, cells[~is_open], rates[~is_open], axis)
+            if not is_open.all():
+                yield cells[~is_open], ends[~is_open], rates[~is_open]
+                yield from self._slide(offset, cells[~is_open], rates[~is_open], axis)
             cells, ends, rates, at_start, total = (
                 each[is_open] for each in (cells, ends, rates, at_start, total)
             )
@@ -151,13 +165,15 @@ class TensorLinks:
     def _slide(self, offset: Array, cells: Array, rates: Array, wall_axis: int) -> Iterator[Hops]:
         """Replace the links that a wall across `wall_axis` blocks by hops along that wall.
 
-        Without these, diffusion beside a wall would be too slow, and a corner could be cut off.
+        Without these, diffusion beside a wall would be too slow. At a corner, a slanted link is
+        replaced along all axes, since a ragged wall could otherwise cut the cell off.
         """
-        self.is_near_wall[cells] = True
-        for axis in {*range(len(offset))} - {wall_axis}:
+        takes_all_axes = self._is_corner[cells] & (np.count_nonzero(offset) > 1)
+        for axis in range(len(offset)):
             # If the current M∇f of a function f runs along this axis, then ∇f is parallel to the
             # axis's row of M⁻¹. That tells how much more f changes over the link than over one bin.
             gradients = self.inverses[cells, axis]
             ratios = gradients @ offset / gradients[:, axis]
+            ratios *= takes_all_axes | (axis != wall_axis)
             for neighbours in self._neighbours[axis]:
                 yield cells, neighbours[cells], rates * ratios**2 / 2

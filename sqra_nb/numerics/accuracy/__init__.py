@@ -15,7 +15,7 @@ grid:
    the main error of the rate is the truncation error, which comes from using sums for integrals.
 3. Finite differences between neighbouring cells (`neighbours.py`) give each cell's part of that
    truncation error (`error_terms.py`). Where V or D jumps, finite differences are not enough, and
-   `subcell.py` supplies corrections.
+   `subcell.py` supplies corrections. `tensor_errors.py` treats the links of a full tensor D.
 4. The parts are summed over all cells, or over a random sample of them, into a `GridError`
    (`discretization.py`). `mode_errors.py` does this for each eigenvalue of a spectrum.
 

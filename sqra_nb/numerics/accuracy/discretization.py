@@ -24,7 +24,7 @@ from ...inputs.checks import Array
 from .error_terms import error_terms
 from .neighbours import NeighbourTable
 from .rayleigh import RayleighQuotient
-from .tensor_errors import tensor_errors
+from .tensor_errors import LinkErrors, tensor_errors
 
 # The estimate is good to a factor of two, so warning from 5 % catches rates that are 10 % off.
 WARNING_THRESHOLD = 0.05
@@ -151,9 +151,9 @@ def _sampled_sums(table: NeighbourTable, quotient: RayleighQuotient) -> Array:
 def grid_error(table: NeighbourTable, quotient: RayleighQuotient) -> GridError:
     """Estimate the grid error of the rate that `quotient` represents, without solving again."""
     n_cells = len(quotient.values)
-    smooth_of_links = walls_of_links = 0.0
+    of_links = LinkErrors()
     if table.tensor_links:
-        shares, smooth_of_links, walls_of_links = tensor_errors(table, quotient)
+        shares, of_links = tensor_errors(table, quotient)
         table = replace(table, true_shares=shares)
     # `_sampled_sums` relies on the shares adding up to 1. With an approximate flux method, which is
     # when `reweighting` is set, they need not do so, and all cells are summed.
@@ -163,7 +163,9 @@ def grid_error(table: NeighbourTable, quotient: RayleighQuotient) -> GridError:
         sums = _stacked_terms(table, quotient, np.arange(n_cells)).sum(axis=1)
     total_share = sums[0]  # the Dirichlet form under the method "exact", divided by the model's own
     _, smooth, higher_order, excess_resistance, edge_shares, cut, unsampled = sums / total_share
-    smooth += smooth_of_links
+    smooth += of_links.smooth
+    excess_resistance += of_links.excess_resistance
+    edge_shares += of_links.edge_shares
     method = 0.0
     if table.reweighting is not None:
         # Compare the model's Rayleigh quotient with the one that "exact" gives for the same f.
@@ -173,6 +175,6 @@ def grid_error(table: NeighbourTable, quotient: RayleighQuotient) -> GridError:
     # grid moves each edge to a nearby centre or face, which can make the route too long or too
     # narrow. That artefact is the fraction `excess_resistance` of the grid's resistance, so the
     # rate is off by the factor 1 − `excess_resistance`. The cap of 0.9 keeps the logarithm finite.
-    edges = math.log1p(-min(excess_resistance, 0.9)) + walls_of_links
+    edges = math.log1p(-min(excess_resistance, 0.9))
     worst_edges = max(abs(edges), edge_shares)
     return GridError(smooth, higher_order, edges, worst_edges, method, cut, unsampled)

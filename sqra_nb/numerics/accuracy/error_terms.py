@@ -192,18 +192,17 @@ def _averaging_error(links: Links) -> Array:
 
 
 def _points_in_region(
-    table: NeighbourTable, region: Region, cells: Array, axis: int, displacements: Array
+    table: NeighbourTable, region: Region, cells: Array, displacements: Array
 ) -> Array:
     """For links that lead from `cells` into a region, which of the points `_ALONG_LINK` are inside.
 
-    `displacements` are the signed lengths of the links. The result has one row per link.
+    `displacements` holds the vector of each link as a row, and the result too has a row per link.
     """
     if region.predicate is not None:
-        points = np.repeat(table.centers(cells)[:, None], len(_ALONG_LINK), axis=1)
-        points[..., axis] += displacements[:, None] * _ALONG_LINK
+        points = table.centers(cells)[:, None] + displacements[:, None] * _ALONG_LINK[:, None]
         # On a periodic axis a link may leave the box, so wrap its points back in.
-        lower, upper = table.axes[axis].edges[[0, -1]]
-        points[..., axis] = lower + (points[..., axis] - lower) % (upper - lower)
+        lower, upper = table.bounds
+        points = lower + (points - lower) % (upper - lower)
         inside = try_evaluate(region.predicate, points.reshape(-1, points.shape[-1]))
         if inside is not None:
             return inside.reshape(len(cells), -1) == 1
@@ -212,32 +211,48 @@ def _points_in_region(
     return np.tile(_ALONG_LINK > 0.5, (len(cells), 1))
 
 
-def _resistance_inside_region(
-    table: NeighbourTable, region: Region, cells: Array, axis: int, links: Links
-) -> tuple[tuple[Array, ...], Array]:
-    """The links that enter a region, as indices (side, cell), and the excess resistance of each.
+def resistance_inside_region(
+    table: NeighbourTable,
+    region: Region,
+    cells: Array,
+    displacements: Array,
+    energy_steps: Array,
+    from_diffusion: Array | float = 1.0,
+) -> Array:
+    """The excess resistance of each link from `cells` into a region, as a fraction of its own.
 
     The grid holds f fixed only from the first centre inside the region. The part of a link between
     the region's edge and that centre therefore adds resistance that the continuum does not have.
-    The excess is given as a fraction of the link's resistance.
+    `from_diffusion` is 1/D at the points `_ALONG_LINK`, relative to the link's own 1/D.
     """
-    entering = np.nonzero(region.mask[links.neighbours] & ~region.mask[cells])
-    side, at = entering
-    if not len(at):
-        return entering, np.zeros(0)
+    if not len(cells):
+        return np.zeros(0)
     # The resistivity exp(u)/D along each link, relative to the value that the grid uses for it.
-    steps = links.energy_steps[entering].clip(-_MAX_EXPONENT, _MAX_EXPONENT)
-    resistivity = np.exp(steps[:, None] * (_ALONG_LINK - 0.5))
-    if isinstance(table.diffusion, np.ndarray):
-        nearest = np.where(_ALONG_LINK > 0.5, links.neighbours[entering][:, None], cells[at, None])
-        on_faces = np.asarray(links.diffusion)[entering]
-        resistivity *= on_faces[:, None] / table.diffusion[axis, nearest]
-    displacements = SIDES[side, 0] * links.distances[entering]
-    inside = _points_in_region(table, region, cells[at], axis, displacements)
+    steps = energy_steps.clip(-_MAX_EXPONENT, _MAX_EXPONENT)
+    resistivity = np.exp(steps[:, None] * (_ALONG_LINK - 0.5)) * from_diffusion
+    inside = _points_in_region(table, region, cells, displacements)
     # If u rises into the region, the sum of the links' resistances up to there is smaller than the
     # integral of the resistivity. The shortfall is the Euler–Maclaurin boundary term.
     shortfall = np.exp(steps / 2) * steps / 24
-    return entering, (resistivity * inside).mean(axis=1) - shortfall
+    return (resistivity * inside).mean(axis=1) - shortfall
+
+
+def _entering_links(
+    table: NeighbourTable, region: Region, cells: Array, axis: int, links: Links
+) -> tuple[tuple[Array, ...], Array]:
+    """The links that enter a region, as indices (side, cell), and the excess resistance of each."""
+    entering = np.nonzero(region.mask[links.neighbours] & ~region.mask[cells])
+    side, at = entering
+    from_diffusion = 1.0
+    if isinstance(table.diffusion, np.ndarray):
+        nearest = np.where(_ALONG_LINK > 0.5, links.neighbours[entering][:, None], cells[at, None])
+        on_faces = np.asarray(links.diffusion)[entering]
+        from_diffusion = on_faces[:, None] / table.diffusion[axis, nearest]
+    direction = np.eye(len(table.axes))[axis]
+    displacements = np.outer(SIDES[side, 0] * links.distances[entering], direction)
+    return entering, resistance_inside_region(
+        table, region, cells[at], displacements, links.energy_steps[entering], from_diffusion
+    )
 
 
 def error_terms(table: NeighbourTable, quotient: RayleighQuotient, cells: Array) -> ErrorTerms:
@@ -247,6 +262,7 @@ def error_terms(table: NeighbourTable, quotient: RayleighQuotient, cells: Array)
     """
     terms = ErrorTerms(*np.zeros((7, len(cells))))
     corrections = table.corrections
+    has_axis_links = not table.tensor_links  # Otherwise `tensor_errors.py` has items 1, 2 and 6.
     volume_errors = np.zeros(len(cells))
     outside_regions = np.ones(len(cells), dtype=bool)
     for region in quotient.regions:
@@ -277,7 +293,7 @@ def error_terms(table: NeighbourTable, quotient: RayleighQuotient, cells: Array)
             reverse = _difference_quotient_error(links, currents * adjoint_slopes, slopes)
             slope_error = (slope_error + reverse) / 2
         link_errors += slope_error * outside_regions
-        if table.true_shares is None:  # For a tensor, `tensor_errors.py` replaces items 1 and 2.
+        if has_axis_links:
             terms.smooth += link_errors
 
         # 3. The midpoint rule, whose error acts like an error in the cell's width along this axis.
@@ -305,8 +321,8 @@ def error_terms(table: NeighbourTable, quotient: RayleighQuotient, cells: Array)
             terms.excess_resistance += corrections.staircase[axis, cells] * cell_shares
 
         # 6. On the grid, a source or target region begins at a centre and not at its true edge.
-        for region in quotient.regions:
-            entering, excess = _resistance_inside_region(table, region, cells, axis, links)
+        for region in quotient.regions if has_axis_links else ():
+            entering, excess = _entering_links(table, region, cells, axis, links)
             np.add.at(terms.excess_resistance, entering[1], face_shares[entering] * excess)
             np.add.at(terms.edge_shares, entering[1], face_shares[entering])
 

@@ -69,6 +69,11 @@ class NeighbourTable:
     # With a tensor, each cell's share of the true Dirichlet form; see `tensor_errors.py`.
     true_shares: Array | None = None
 
+    @property
+    def bounds(self) -> Array:
+        """The lower end of each axis in row 0, and the upper end in row 1."""
+        return np.array([line.edges[[0, -1]] for line in self.axes]).T
+
     def bins(self, cells: Array, axis: int) -> Array:
         """The position of each of these cells along an axis."""
         in_grid = cells if self.kept is None else self.kept[cells]

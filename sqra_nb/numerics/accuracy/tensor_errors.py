@@ -4,30 +4,59 @@ These links run in directions that change from cell to cell, so finite differenc
 cannot describe them. Instead, the Dirichlet form (the numerator of the Rayleigh quotient) is summed
 a second time, for the same function f but over links that are twice as long. An error that falls
 like h² is then four times as large, so the two sums differ by three times the error. Near a wall
-the error falls like h, and the difference is the error itself.
+the error falls like h, and equals the difference. A "share" is a fraction of the Dirichlet form.
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...inputs.checks import Array
 from ..solvers.chain import row_indices
+from .error_terms import resistance_inside_region
 from .neighbours import NeighbourTable
 from .rayleigh import RayleighQuotient
 
 
-def tensor_errors(table: NeighbourTable, quotient: RayleighQuotient) -> tuple[Array, float, float]:
-    """Each cell's share of the Dirichlet form, and the errors of ln(rate) inside and near walls."""
-    links = table.tensor_links
-    assert links
+@dataclass
+class LinkErrors:
+    """What the links add to the sums of the `ErrorTerms` of the same names."""
 
-    def cell_shares(stretch: int) -> Array:
-        halves = links.halves(stretch)
-        shares = quotient.link_shares(halves, table.log_stationary)
-        return np.bincount(row_indices(halves), shares, len(quotient.values))
+    smooth: float = 0.0
+    excess_resistance: float = 0.0
+    edge_shares: float = 0.0
 
-    shares = cell_shares(1)
-    changes = cell_shares(2) - shares
-    inside, near_walls = np.bincount(links.is_near_wall, changes, 2).clip(-0.9)
-    return shares, math.log1p(inside) / 3, math.log1p(near_walls)
+
+def _displacements(table: NeighbourTable, starts: Array, ends: Array) -> Array:
+    """The vector from each of the cells `starts` to its end, the shorter way round a ring."""
+    vectors = table.centers(ends) - table.centers(starts)
+    lower, upper = table.bounds
+    is_periodic = [len(line.gaps) == len(line.centers) for line in table.axes]
+    return vectors - (upper - lower) * np.round(vectors / (upper - lower)) * is_periodic
+
+
+def tensor_errors(table: NeighbourTable, quotient: RayleighQuotient) -> tuple[Array, LinkErrors]:
+    """Each cell's share of the Dirichlet form, and the errors of the links."""
+    assert table.tensor_links
+    log_pi = table.log_stationary
+    halves = table.tensor_links.halves
+    doubled, near_walls = table.tensor_links.doubled
+    i, j = row_indices(halves), halves.indices
+    shares = quotient.link_shares(halves, log_pi)
+    cell_shares = np.bincount(i, shares, len(log_pi))
+    doubled_shares = quotient.link_shares(doubled, log_pi)
+    changes = np.bincount(row_indices(doubled), doubled_shares, len(log_pi)) - cell_shares
+    at_walls = changes[np.unique(near_walls)].sum()
+    inside = max(changes.sum() - at_walls, -0.9)  # The limit keeps the logarithm finite.
+    errors = LinkErrors(math.log1p(inside) / 3, excess_resistance=-at_walls)
+
+    for region in quotient.regions:
+        crosses = region.mask[i] != region.mask[j]
+        outer, inner = np.where(region.mask[j], [i, j], [j, i])[:, crosses]
+        vectors = _displacements(table, outer, inner)
+        rises = log_pi[outer] - log_pi[inner]
+        excess = resistance_inside_region(table, region, outer, vectors, rises)
+        errors.excess_resistance += shares[crosses] @ excess
+        errors.edge_shares += shares[crosses].sum()
+    return cell_shares, errors

@@ -210,8 +210,7 @@ def _with_tensor(
         "sum of the diffusion tensor's entries",
         kept,
     )
-    halves = links.halves()
-    network = Network(halves + halves.T, np.ones(len(cells)))  # The cells are all equal.
+    network = Network(links.halves + links.halves.T, np.ones(len(cells)))  # All cells are equal.
     functions: list[FieldLike] = [partial(along_axis, tensor, axis) for axis in range(grid.ndim)]
     corrections = subcell_corrections(
         grid, kept, (problem.potential, energy_of), (functions, diffusion), problem.kT
