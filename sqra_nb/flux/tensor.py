@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..grids import Grid, RectangularGrid
 from ..grids.rectangular import axes_of
-from ..grids.subsets import mesh_of, neighbour_indices
+from ..grids.subsets import bins_of, mesh_of, neighbour_indices
 from ..inputs.checks import Array, as_floats, brief
 from ..inputs.fields import describe_cell, describe_place, with_axis_arguments
 from ..inputs.interfaces import Function
@@ -69,7 +69,9 @@ class DiffusionTensor:
     matrix: Any
 
     def __post_init__(self) -> None:
-        if not callable(self.matrix):
+        if isinstance(self.matrix, DiffusionTensor):
+            object.__setattr__(self, "matrix", self.matrix.matrix)
+        elif not callable(self.matrix):
             object.__setattr__(self, "matrix", as_floats(self.matrix, "the tensor").copy())
 
     def __call__(self, *coordinates: ArrayLike) -> Array:
@@ -166,10 +168,11 @@ def require_tensor_grid(grid: Grid) -> None:
         )
 
 
-def cell_areas(grid: RectangularGrid) -> Array:
-    """The products h_a·h_b of the cell widths. Dividing D by them gives it in cell widths."""
-    widths = [axis.widths[0] for axis in axes_of(grid)]
-    return np.outer(widths, widths)
+def cell_areas(grid: RectangularGrid, cells: Array) -> Array:
+    """The products h_a·h_b of each cell's widths. Dividing D by them gives it in cell widths."""
+    lines = enumerate(axes_of(grid))
+    widths = np.column_stack([line.widths[bins_of(grid, cells, axis)] for axis, line in lines])
+    return widths[:, :, None] * widths[:, None, :]
 
 
 def tensor_links(
@@ -184,13 +187,13 @@ def tensor_links(
     else:
         tensors = tensor(*mesh_of(grid, cells))
     _require_valid(grid, tensors, cells)
-    areas = cell_areas(grid)
+    areas = cell_areas(grid, cells)
     links = TensorLinks(
         (tensors + tensors.mT) / (2 * areas),
         neighbour_indices(grid, cells),
         lambda index: describe_cell(grid, int(cells[index])),
     )
-    return links, (areas.diagonal() / np.einsum("naa->na", links.inverses)).T
+    return links, np.einsum("naa->an", areas) / np.einsum("naa->an", links.inverses)
 
 
 def along_axis(tensor: DiffusionTensor, axis: int, *coordinates: Array) -> Array:

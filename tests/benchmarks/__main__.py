@@ -220,6 +220,16 @@ def grid_check():
         report(f"grid error, {name}", ours, ours.rest, ours.error < 1e-6, 0.1)
 
 
+def tensors():
+    """Building a model and finding four modes, against the diagonal of the same varying tensor."""
+    for ndim, bins in ((2, 300), (3, 48)):
+        base, ours = (median(3, jobs.sheared, ndim, bins, full) for full in (False, True))
+        # The same dynamics in the coordinates in which D is 1; both grid errors are under 1 %.
+        right = close(np.divide(ours.rates, run(jobs.unsheared, ndim, bins).rates), 1, 0.02)
+        note = f"building alone {ours.building:.2f} s against {base.building:.2f} s"
+        report(f"a varying tensor on {bins}^{ndim}", ours, base.seconds, right, 3, note)
+
+
 def diffusion():
     """A whole fit against a single evaluation of the likelihood with a dense exponential."""
     base = run(jobs.diffusion_fit, 48, 2.5, None, True)
@@ -299,6 +309,7 @@ if __name__ == "__main__":
         valleys,
         long_fills,
         grid_check,
+        tensors,
         diffusion,
         biased_runs,
         growth,

@@ -373,3 +373,37 @@ def unequal_diffusion(ratio):
     model = sq.Model(grid, lambda x, y, z: well(x) + y**2 + (z - y) ** 2, kT=1, diffusion=diffusion)
     line = sq.Model(sq.RectangularGrid((-1.5, 1.5), 40), well, kT=1, diffusion=1)
     return {"error": abs(model.spectrum(4).eigenvalues[1] / line.spectrum(2).eigenvalues[1] - 1)}
+
+
+def _torus_energy(*x):
+    return 2 * np.cos(2 * x[0]) + sum(
+        np.cos(a - b) + 1.5 * np.cos(b) for a, b in itertools.pairwise(x)
+    )
+
+
+def unsheared(ndim, bins):
+    grid = sq.RectangularGrid([CIRCLE] * ndim, bins, periodic=True)
+    return {"rates": sq.Model(grid, _torus_energy, kT=1, diffusion=1).spectrum(4).eigenvalues[1:]}
+
+
+def sheared(ndim, bins, full):
+    """`unsheared` in the coordinates y_k = x_k + 1.5 sin x_(k−1), with all of D or its diagonal."""
+
+    def original(*y):
+        return list(itertools.accumulate(y, lambda before, each: each - 1.5 * np.sin(before)))
+
+    def tensor(*y):
+        jacobian = np.tile(np.eye(ndim), (*np.broadcast(*y).shape, 1, 1))
+        for k, x in enumerate(original(*y)[:-1]):
+            jacobian[..., k + 1, k] = 1.5 * np.cos(x)
+        return jacobian @ jacobian.mT
+
+    diagonal = (
+        1,
+        *(lambda *y, k=k: 1 + (1.5 * np.cos(original(*y)[k])) ** 2 for k in range(ndim - 1)),
+    )
+    grid = sq.RectangularGrid([CIRCLE] * ndim, bins, periodic=True)
+    start = time.perf_counter()
+    diffusion = sq.DiffusionTensor(tensor) if full else diagonal
+    model = sq.Model(grid, lambda *y: _torus_energy(*original(*y)), kT=1, diffusion=diffusion)
+    return {"building": time.perf_counter() - start, "rates": model.spectrum(4).eigenvalues[1:]}

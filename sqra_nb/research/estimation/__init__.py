@@ -9,9 +9,11 @@ fit               `estimate_diffusion`: checks the arguments and runs the steps 
 transitions       the observed transitions and their statistics; reads them from a matrix of counts
 runs              extracts the transitions from trajectories
 profile           describes how ln D varies with position, by a few parameters
+correlations      describes a full tensor D by parameters that may take any value
 subgrid           applies exp(τQ), on cells that are narrow compared with the distance covered in τ
 likelihood        finds the most likely parameters and their statistical errors
 fit_diagnostics   decides whether a fit deserves a warning
+leftover_correlation   checks whether a diagonal D has missed a correlation that matters
 results           the classes that users get back
 
 `estimate_model` takes the free energy from `smoothing/`, and adds these steps to the fit of D.

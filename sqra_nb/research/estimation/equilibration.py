@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 from ...inputs.checks import Array
 from ...inputs.fields import describe_place
+from ...inputs.interfaces import DiffusionLike
 from ...model import Model
 from ..surface import Surface
 
@@ -21,11 +22,11 @@ _MAX_ENERGY = 50.0
 
 
 def check_run_lengths(
-    surface: Surface, diffusion: tuple[Array, ...], biases: Array, groups: Array, durations: Array
+    surface: Surface, diffusion: DiffusionLike, biases: Array, groups: Array, durations: Array
 ) -> Iterator[str]:
     """Report each group whose runs are too short.
 
-    `diffusion` holds each axis's D in all cells, and `biases` a row for each group, in kT. `groups`
+    `diffusion` holds D in all cells, and `biases` a row for each group, in kT. `groups`
     and `durations` have an entry for each run.
     """
     for group, bias in enumerate(biases):

@@ -7,12 +7,13 @@ through its fitted values at a few evenly spaced points, the "knots".
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any, overload
 
 import numpy as np
 
+from ...flux.tensor import require_tensor_grid
 from ...grids import RectangularGrid
 from ...inputs.checks import (
     Array,
@@ -27,6 +28,7 @@ from ...inputs.resources import progress
 from ...kinetics.regions import check_model
 from ...model import Model, assembly_of
 from .fit_diagnostics import FitContext
+from .leftover_correlation import check_correlation
 from .likelihood import Likelihood, Optimum
 from .profile import Basis
 from .results import DiffusionFit, LagScan, build_result
@@ -55,7 +57,7 @@ _HOPELESS_ERROR = 0.15
 _HOPELESS_ENERGY_SHIFT = 1.0
 
 
-def fitting_grid(grid: object) -> RectangularGrid:
+def fitting_grid(grid: object, correlated: bool) -> RectangularGrid:
     """Return the grid, or raise an error if D cannot be fitted on such a grid."""
     if not isinstance(grid, RectangularGrid) or grid.ndim > _MAX_DIMENSION:
         raise ValueError(
@@ -63,6 +65,8 @@ def fitting_grid(grid: object) -> RectangularGrid:
             f"dimensions, but this is {brief(grid)}; fit it on such a grid, for a few "
             "coordinates at a time if need be, and use the result with this one"
         )
+    if correlated and grid.ndim > 1:
+        require_tensor_grid(grid)
     return grid
 
 
@@ -93,6 +97,7 @@ def fit_at_lag(
     knots: list[int],
     data: Transitions,
     lag: float,
+    correlated: bool,
     n_pools: int = _POOLS,
     start: Optimum | None = None,
     needs_coverage: bool = True,
@@ -104,6 +109,7 @@ def fit_at_lag(
     spans only the visited cells, and does not warn of a large error in some of them.
     """
     grid = data.grid
+    correlated = correlated and grid.ndim > 1
     energies = np.full(grid.n_cells, np.inf)  # in kT above the minimum, and +inf if excluded
     energies[model.cells] = (model.energies - model.energies.min()) / model.kT
     biased = energies + biases[: len(data.visits)]  # The last groups may have no transitions.
@@ -121,13 +127,16 @@ def fit_at_lag(
     optimum = None
     for is_pilot in (True, False) if needs_pilot else (False,):
         basis = Basis(grid, [1] * grid.ndim if is_pilot else knots, relevant | data.is_visited)
-        likelihood = Likelihood(biased, data, lag, basis, 1 if is_pilot else n_pools)
+        likelihood = Likelihood(biased, data, lag, basis, 1 if is_pilot else n_pools, correlated)
         optimum = likelihood.maximise(start or optimum)
         # ln D is a linear combination of the functions in `basis`. Average each function over the
         # cells where transitions start, so that mean_row @ parameters is the mean of ln D over the
         # transitions.
         mean_row = np.average(basis(grid.centers), axis=0, weights=data.visits.sum(axis=0))
-        context = FitContext(data, lag, biased, relevant, names, basis, mean_row, optimum)
+        doubts: Iterable[str] = ()
+        if grid.ndim > 1 and not (correlated or is_pilot):
+            doubts = check_correlation(data, likelihood, optimum.parameters, basis, energies)
+        context = FitContext(data, lag, biased, relevant, names, basis, mean_row, optimum, doubts)
         fit = build_result(context, as_profile=max(knots) > 1)
         is_undetermined = optimum.covariances.max() > _HOPELESS_ERROR**2
         if fit.doubts and (
@@ -150,6 +159,7 @@ def estimate_diffusion(
     knots: int | Sequence[int | None] | None = None,
     *,
     counts: Any = None,
+    correlated: bool = False,
 ) -> DiffusionFit: ...
 
 
@@ -160,6 +170,8 @@ def estimate_diffusion(
     lag: Sequence[float] | Array,
     dt: float | None = None,
     knots: int | Sequence[int | None] | None = None,
+    *,
+    correlated: bool = False,
 ) -> LagScan: ...
 
 
@@ -171,14 +183,15 @@ def estimate_diffusion(
     knots: int | Sequence[int | None] | None = None,
     *,
     counts: Any = None,
+    correlated: bool = False,
 ) -> DiffusionFit | LagScan:
-    """Fit the diffusion coefficient D along each axis to a simulation, by maximum likelihood.
+    """Fit the diffusion coefficient D to a simulation, by maximum likelihood.
 
     A transition is a pair of cells: where the trajectory was at some time, and where it was the
     time `lag` later. The model gives a transition from cell i to cell j the probability
     [exp(lag·Q)]_ij. The result is the D that makes the observed transitions most probable. Each
-    axis has its own D, and the random kicks along different axes are assumed to be uncorrelated
-    (the diffusion tensor is diagonal).
+    axis has its own D. Unless `correlated` is set, the random kicks along different axes are
+    assumed to be uncorrelated (the diffusion tensor is diagonal).
 
     Over too short a lag the particle still remembers its velocity, and its motion is not yet
     diffusion. That gives no warning. It shows only as a D that changes with the lag, so try several
@@ -209,6 +222,9 @@ def estimate_diffusion(
         count either the model's cells or all cells of its grid. The transitions are taken to be
         independent. If `dt` is given, they are instead taken to start at every frame, so that they
         overlap in time and each counts for less.
+    correlated : bool, default False
+        Fit the full diffusion tensor, on an evenly spaced grid of two or three axes. With `knots`,
+        its correlations vary with position too. On a single axis this changes nothing.
 
     Returns
     -------
@@ -222,7 +238,8 @@ def estimate_diffusion(
         If the data do not determine D, for example because the lag is too long or the transitions
         are too few, or if the data do not match the model's cells or energies, as for angles in
         degrees on a grid in radians, or for restrained runs. If the data are far from the model, a
-        large fit stops early, with a rough D that is the same everywhere.
+        large fit stops early, with a rough D that is the same everywhere. A diagonal fit also
+        warns if correlated steps would change the slowest rate by more than about 10 %.
 
     References
     ----------
@@ -242,7 +259,7 @@ def estimate_diffusion(
     0.5
     """
     check_model(model)
-    grid = fitting_grid(model.grid)
+    grid = fitting_grid(model.grid, correlated)
     lags = parse_lags(lag)
     n_knots = parse_knots(knots, grid)
     dt = None if dt is None else positive_number(dt, "dt")
@@ -265,7 +282,7 @@ def estimate_diffusion(
             if counts is None
             else from_counts(grid, included, counts, each, dt)
         )
-        fits.append(fit_at_lag(model, no_bias, n_knots, data, each)[0])
+        fits.append(fit_at_lag(model, no_bias, n_knots, data, each, correlated)[0])
     if not np.ndim(lag):
         for doubt in fits[0].doubts:
             warn_accuracy(doubt)

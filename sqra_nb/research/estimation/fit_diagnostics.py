@@ -17,7 +17,7 @@ Terms used here:
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +26,7 @@ from scipy import ndimage
 from ...inputs.checks import Array, percent
 from ...inputs.fields import describe_place
 from ..samples import check_periodicity
+from .correlations import narrowness, tensors_from
 from .likelihood import Optimum
 from .profile import Basis, standard_error
 from .transitions import TrajectoryStatistics, Transitions
@@ -59,6 +60,10 @@ _MIN_SQRA_FACTOR = 0.75
 _MIN_BINS = 4  # An axis with fewer bins cannot show that there is a well.
 # With fewer subcells per step, the bias in D passes 5 % even for free diffusion.
 _MIN_PARTS_PER_STEP = 1.2
+# Correlated steps fill an ellipse. The D across it is biased by over 5 % if its width is under
+# this many subcells. If the width is under this fraction of its extent, the fit is at its limit.
+_MIN_PARTS_ACROSS = 0.6
+_MIN_NARROWNESS = 0.12
 
 # The fraction of frames that may lie in runs of only one or two frames.
 _MAX_FRACTION_IN_FRAGMENTS = 0.25
@@ -101,6 +106,8 @@ class FitContext:
     # with an axis's parameters is the mean of that axis's ln D.
     mean_row: Array
     optimum: Optimum
+    # The lazy check for correlated steps, which is too costly to run unless all else is well.
+    correlation_doubts: Iterable[str]
     stopped_early: bool = False  # whether a hopeless pilot fit stands in for the full one
 
 
@@ -212,6 +219,24 @@ def _check_axis(fit: FitContext, axis: int) -> Iterator[str]:
         )
 
 
+def _check_tensor(fit: FitContext) -> Iterator[str]:
+    """Report if the steps are so correlated that the smallest eigenvalue of D is unknown."""
+    data, optimum = fit.data, fit.optimum
+    ndim = data.grid.ndim
+    if len(optimum.parameters) == ndim:
+        return
+    tensors = tensors_from(optimum.parameters @ fit.basis(data.grid.centers).T, ndim)
+    widths = np.average(narrowness(tensors), axis=0, weights=data.visits.sum(axis=0))
+    # At a strong correlation tanh z, the smallest eigenvalue falls like exp(−2z).
+    error = 2 * standard_error(fit.mean_row, optimum.covariances[ndim:]).max()
+    is_unresolved = (widths * data.steps * optimum.parts).min() < _MIN_PARTS_ACROSS
+    if is_unresolved or widths.min() < _MIN_NARROWNESS or error > _MAX_RELATIVE_ERROR:
+        yield (
+            "the data do not fix D in the direction in which it is smallest; use more bins or more "
+            "frames, or coordinates whose steps are less correlated, such as a sum and a difference"
+        )
+
+
 def _check_agreement(fit: FitContext) -> Iterator[str]:
     """Report if the transitions contradict the model's energies."""
     shift, error = fit.optimum.energy_shift
@@ -297,7 +322,7 @@ def diagnose(fit: FitContext) -> tuple[str, ...]:
     if input_faults:
         return tuple(input_faults)
     messages = [message for axis in range(len(fit.names)) for message in _check_axis(fit, axis)]
-    messages += _check_agreement(fit)
+    messages = [*(messages or _check_tensor(fit)), *_check_agreement(fit)]
     # If the fit did not converge and a message already gives a likely reason, add no second one.
     if not (messages or fit.optimum.converged):
         messages = [
@@ -305,5 +330,5 @@ def diagnose(fit: FitContext) -> tuple[str, ...]:
             "of the same system, or use a shorter lag or fewer knots"
         ]
     if not messages:
-        messages += _check_profile_stiffness(fit)
+        messages = [*fit.correlation_doubts] or [*_check_profile_stiffness(fit)]
     return (*messages, *_check_profile_coverage(fit))

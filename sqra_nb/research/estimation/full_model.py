@@ -44,6 +44,7 @@ def estimate_model(
     bias: Any = None,
     dt: float | None = None,
     knots: Literal["auto"] | int | Sequence[int | None] | None = "auto",
+    correlated: bool = False,
 ) -> ModelFit:
     """Estimate the unbiased model, with its errors, from umbrella windows or other biased runs.
 
@@ -77,6 +78,8 @@ def estimate_model(
     knots : "auto", int, None or sequence of (int or None), default "auto"
         The number of points along each axis through which the curve of ln D is drawn, or None for
         a D that does not vary. By default the data choose, at the shortest lag.
+    correlated : bool, default False
+        Fit the full diffusion tensor, as in `estimate_diffusion`.
 
     Returns
     -------
@@ -113,7 +116,7 @@ def estimate_model(
     >>> fit.converged, fit.model.spectrum().timescales[0].round(1)
     (True, np.float64(1.0))
     """
-    grid = fitting_grid(grid)
+    grid = fitting_grid(grid, correlated)
     ascending_lags = sorted(set(parse_lags(lags)))
     kT = positive_number(kT, "kT")
     is_automatic = isinstance(knots, str) and knots == "auto"
@@ -137,7 +140,14 @@ def estimate_model(
 
     # Step 2: D at each lag. Each fit starts from the one before.
     # A poorly known D needs no warning of its own, since its error enters every interval.
-    fit_to = partial(fit_at_lag, quiet_model(1), biases, n_pools=_POOLS, needs_coverage=False)
+    fit_to = partial(
+        fit_at_lag,
+        quiet_model(1),
+        biases,
+        correlated=correlated,
+        n_pools=_POOLS,
+        needs_coverage=False,
+    )
     estimates: list[LagEstimate] = []
     optimum = None
     for lag in progress(ascending_lags, "lags"):
@@ -147,7 +157,7 @@ def estimate_model(
             n_knots, optimum = choose_knots(constant, _POOLS), constant.optimum
         fit, context = fit_to(n_knots, transitions, lag, start=optimum)
         optimum = context.optimum
-        estimates.append(LagEstimate(quiet_model(fit.diffusion), free_energy, fit, context))
+        estimates.append(LagEstimate(quiet_model, free_energy, fit, context))
 
     # Step 3: choose a lag, and warn of what only the dynamics can show.
     diffusion = estimates[0].diffusion_in_cells(estimates[0].parameters)

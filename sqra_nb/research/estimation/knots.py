@@ -31,14 +31,17 @@ def choose_knots(constant: FitContext, n_pools: int) -> list[int]:
     # The numbers are odd, so that a curve on a periodic axis has each sine with its cosine.
     options = [range(1, limit + 1, 2) for limit in limits]
     finest = Basis(grid, [counts[-1] for counts in options], covered)
-    likelihood = Likelihood(constant.energies, data, constant.lag, finest, n_pools)
+    n_rows = len(constant.optimum.parameters)
+    likelihood = Likelihood(
+        constant.energies, data, constant.lag, finest, n_pools, n_rows > grid.ndim
+    )
     gradient, information = likelihood.derivatives_at(constant.optimum)
     centers = grid.centers[covered]
     to_finest = linalg.pinv(finest(centers))  # turns values in the cells into parameters
 
     def criterion(knots: tuple[int, ...]) -> float:
         # The columns express the candidate's parameters in those of the finest curves.
-        columns = np.kron(np.eye(grid.ndim), to_finest @ Basis(grid, knots, covered)(centers))
+        columns = np.kron(np.eye(n_rows), to_finest @ Basis(grid, knots, covered)(centers))
         slope = gradient @ columns
         gain = slope @ linalg.lstsq(columns.T @ information @ columns, slope)[0] / 2
         return gain - len(slope)

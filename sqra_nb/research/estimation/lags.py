@@ -12,13 +12,17 @@ Inertia and memory make them change with the lag until they level off, on a "pla
    10 %, or else the shortest lag.
 """
 
+from collections.abc import Callable
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
+from ...flux import DiffusionTensor
 from ...inputs.checks import Array
 from ...model import Model
 from ..smoothing import FreeEnergy
+from .correlations import tensors_from
 from .fit_diagnostics import FitContext, lag_is_too_long
 from .profile import standard_error
 from .results import DiffusionFit
@@ -31,39 +35,44 @@ _STANDARD_ERRORS = 2.5  # Noise exceeds this many in about one comparison of a h
 _MAX_ERROR = 0.1
 # The least ratios of the last lag of a plateau to its first. Both leave room for rounding.
 _MIN_SPAN, _MIN_SPAN_FROM_SHORTEST = 3.99, 1.99
+_DIFFERENCE_STEP = 1e-4  # the change in a parameter for its finite-difference derivative
 
 
-def _dirichlet_shares(model: Model, modes: Array) -> Array:
-    """∂ ln(rate) / ∂ ln D for each mode, axis and cell, given the right eigenvectors as columns.
+def _dirichlet_terms(model: Model, modes: Array) -> Array:
+    """Σ_j π_i Q_ij (r_i − r_j)² for each mode (row) and cell i, given the modes r as columns.
 
-    A rate is proportional to the Dirichlet form Σ π_i Q_ij (r_i − r_j)², and each term of that sum
-    is proportional to D at its face. So a term's share of the sum is the derivative.
+    Their sum is the Dirichlet form. To first order, a rate changes with D in proportion to it.
     """
     rates = model.rate_matrix.tocoo()
     i, j = rates.coords
-    terms = (model.stationary[i] * rates.data)[:, None] * (modes[i] - modes[j]) ** 2
-    axes = (model.centers[i] != model.centers[j]).argmax(axis=1)
-    shares = np.zeros((model.grid.ndim, model.n_cells, modes.shape[1]))
-    np.add.at(shares, (axes, i), terms / terms.sum(axis=0))
-    return np.moveaxis(shares, -1, 0)
+    flows = model.stationary[i] * rates.data
+    return np.array([np.bincount(i, flows * (r[i] - r[j]) ** 2) for r in modes.T])
 
 
 class LagEstimate:
-    """The timescales of the `model` that was fitted at one lag, and their relative errors.
+    """The timescales of the model that was fitted at one lag, and their relative errors.
+
+    `make_model` builds that model from a D.
 
     `errors` includes those of F and D. `diffusion_error` is the part that D contributes to the
     slowest timescale. Only that part differs between lags, since all share the same F.
     """
 
     def __init__(
-        self, model: Model, free_energy: FreeEnergy, fit: DiffusionFit, context: FitContext
+        self,
+        make_model: Callable[[Any], Model],
+        free_energy: FreeEnergy,
+        fit: DiffusionFit,
+        context: FitContext,
     ) -> None:
         self.fit = fit
+        model = make_model(fit.diffusion)
+        self._ndim = model.grid.ndim
         self._basis_values = context.basis(model.grid.centers)
         self.parameters, self.covariance = context.optimum.parameters, context.optimum.covariance
         spectrum = model.spectrum(min(_N_TIMESCALES + 1, model.n_cells))
         self.timescales = spectrum.timescales
-        shares = _dirichlet_shares(model, spectrum.right[:, 1:])
+        shares = self._derivatives(make_model, model, spectrum.right[:, 1:])
         gradients = (shares @ self._basis_values[model.cells]).reshape(len(shares), -1)
         from_diffusion = standard_error(gradients, self.covariance)
         sensitivities = np.nan_to_num(model.on_grid(spectrum.sensitivity[:, 1:])).T
@@ -71,16 +80,32 @@ class LagEstimate:
         self.errors = np.hypot(from_diffusion, from_energies)
         self.diffusion_error = from_diffusion[0]
         # What follows concerns the slowest mode alone. Find the cell that adds most to its error.
+        axis_shares = shares[0, : self._ndim]
         variances = from_energies[0] ** 2 * free_energy.variance_shares(sensitivities[0])
-        variances[model.cells] += from_diffusion[0] ** 2 * shares[0].sum(axis=0)
+        variances[model.cells] += from_diffusion[0] ** 2 * axis_shares.sum(axis=0)
         self.weakest_place = model.grid.centers[variances.argmax()]
         self.sensitivity = sensitivities[0]
-        main_axis = shares[0].sum(axis=1).argmax()
+        main_axis = axis_shares.sum(axis=1).argmax()
         self.is_usable = not (context.stopped_early or lag_is_too_long(context, main_axis))
 
-    def diffusion_in_cells(self, parameters: Array) -> tuple[Array, ...]:
-        """Each axis's D in all cells of the grid, for these parameters of ln D."""
-        return tuple(np.exp(parameters.reshape(self.parameters.shape) @ self._basis_values.T))
+    def _derivatives(self, make_model: Callable[[Any], Model], model: Model, modes: Array) -> Array:
+        """∂ ln(rate) / ∂p for each mode, parameter p of the local D (such as ln D_xx), and cell."""
+        terms = _dirichlet_terms(model, modes)
+        changes = []
+        for row in range(len(self.parameters)):
+            changed = self.parameters.copy()
+            changed[row, 0] += _DIFFERENCE_STEP  # The first basis function is the constant 1.
+            changes.append(
+                _dirichlet_terms(make_model(self.diffusion_in_cells(changed)), modes) - terms
+            )
+        return np.stack(changes, axis=1) / (_DIFFERENCE_STEP * terms.sum(axis=1)[:, None, None])
+
+    def diffusion_in_cells(self, parameters: Array) -> tuple[Array, ...] | DiffusionTensor:
+        """D in all cells of the grid for these parameters: one array per axis, or a tensor."""
+        values = parameters.reshape(self.parameters.shape) @ self._basis_values.T
+        if len(values) == self._ndim:
+            return tuple(np.exp(values))
+        return DiffusionTensor(tensors_from(values, self._ndim))
 
 
 def choose_lag(usable: list[LagEstimate]) -> tuple[LagEstimate, bool]:

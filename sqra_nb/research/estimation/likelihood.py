@@ -25,7 +25,8 @@ Terms used here:
     table        the summed weight of the transitions that end in each patch (row) and start in each
                  pool (column), stored as a flat array
     parameters   the coefficients a_k in ln D(x) = Σ_k a_k b_k(x), where the b_k are fixed "basis
-                 functions"; each axis has its own D and its own a_k
+                 functions"; each axis has its own D and its own a_k. For a full tensor, each
+                 pair of axes adds a row of parameters for its correlation (`correlations.py`)
     prior        a broad Gaussian distribution assumed for the parameters before seeing the data.
                  Its precision is the inverse of its covariance matrix.
     posterior    the likelihood times the prior; this is what the fit maximises
@@ -34,6 +35,7 @@ Terms used here:
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,6 +43,7 @@ from scipy import linalg, sparse
 
 from ...inputs.checks import Array
 from ...inputs.resources import progress, require_memory
+from .correlations import correlation_parameters, tensors_from
 from .profile import Basis
 from .subgrid import Subgrid
 from .transitions import Transitions
@@ -95,16 +98,16 @@ def _patches_and_pools(data: Transitions, pools: int) -> tuple[Array, Array, Arr
 class Optimum:
     """The most likely parameters of ln D, with their errors and what the diagnostics need."""
 
-    parameters: Array  # the coefficients of the basis functions, with shape (axes, basis size)
+    parameters: Array  # the coefficients of the basis functions, with shape (rows, basis size)
     covariance: Array  # the covariance matrix of the flattened parameters
-    covariances: Array  # its block for each axis, with shape (axes, size, size)
+    covariances: Array  # its block for each row, with shape (rows, size, size)
     # The covariances that would hold if the model were exact and the transitions independent.
     ideal_covariances: Array
     parts: list[int]  # the number of subcells into which the bins of each axis were split
     patch_widths: Array  # the number of bins in a patch, along each axis
     converged: bool
-    # The derivative of each transition's log-likelihood with respect to the ln D of each axis, with
-    # shape (axes, transitions).
+    # The derivative of each transition's log-likelihood with respect to each row's constant term,
+    # with shape (rows, transitions).
     transition_scores: Array
     # The observed minus the expected mean energy at the end of a transition, in kT, and the
     # standard error of that difference.
@@ -115,7 +118,13 @@ class Likelihood:
     """The likelihood of the observed table of transitions, as a function of the parameters of D."""
 
     def __init__(
-        self, energies: Array, data: Transitions, lag: float, basis: Basis, n_pools: int
+        self,
+        energies: Array,
+        data: Transitions,
+        lag: float,
+        basis: Basis,
+        n_pools: int,
+        correlated: bool,
     ) -> None:
         """Tabulate the data in about `n_pools` pools; a pilot fit asks for 1.
 
@@ -126,7 +135,7 @@ class Likelihood:
         self._max_iterations = _PILOT_ITERATIONS if n_pools == 1 else _MAX_ITERATIONS
         highest = energies.max(axis=1, where=data.occupancy > 0, initial=-np.inf, keepdims=True)
         in_reach = energies <= highest + _OUT_OF_REACH
-        self._subgrid = fine = Subgrid(data, np.where(in_reach, energies, np.inf), lag)
+        self._subgrid = fine = Subgrid(data, np.where(in_reach, energies, np.inf), lag, correlated)
         self._basis_values = basis(fine.centers)
 
         self._patch_widths, patch, pool = _patches_and_pools(data, n_pools)
@@ -138,10 +147,16 @@ class Likelihood:
         column = np.searchsorted(pools, pool)  # for each cell, that of transitions starting in it
         subcells = np.arange(len(fine.parent_cells))
         size = len(patches) * len(pools)
+        # The first guess is the constant D = step²/(2τ). It is also the mean of the prior.
+        constants = np.log((data.steps * data.bin_widths) ** 2 / (2 * lag))
+        if correlated:
+            constants = np.r_[constants, correlation_parameters(data.step_correlations)]
+        self._guess = np.zeros((len(constants), basis.size))
+        self._guess[:, 0] = constants
         # Allow two tables of 8-byte floats for each parameter, and eight more as work space.
         require_memory(
-            8 * size * (2 * grid.ndim * basis.size + 8),
-            f"fitting {grid.ndim * basis.size} parameters on {grid!r}",
+            8 * size * (2 * self._guess.size + 8),
+            f"fitting {self._guess.size} parameters on {grid!r}",
             "use fewer knots or bins",
         )
         # This matrix sums a distribution over the subcells of each patch.
@@ -164,18 +179,31 @@ class Likelihood:
             self._readout @ energies[fine.groups, fine.parent_cells] / self._readout.sum(axis=1)
         )
         self._patch_energies = np.repeat(mean_energies, len(pools))
-
-        # The first guess is the constant D = step²/(2τ). It is also the mean of the prior.
-        self._guess = np.zeros((grid.ndim, basis.size))
-        self._guess[:, 0] = np.log((data.steps * data.bin_widths) ** 2 / (2 * lag))
-        self._prior_precision = linalg.block_diag(*[basis.precision] * grid.ndim)
+        self._prior_precision = linalg.block_diag(*[basis.precision] * len(constants))
 
     def _expected(self, parameters: Array) -> Array:
         """The flat table of transitions that the model predicts for these parameters."""
-        log_diffusion = parameters.reshape(self._guess.shape) @ self._basis_values.T
-        diffusion = np.exp(np.minimum(log_diffusion, self._guess[:, :1] + _MAX_LOG_GROWTH))
+        ndim = self._data.grid.ndim
+        values = parameters.reshape(-1, self._guess.shape[1]) @ self._basis_values.T
+        values[:ndim] = np.minimum(values[:ndim], self._guess[:ndim, :1] + _MAX_LOG_GROWTH)
+        diffusion = np.exp(values) if len(values) == ndim else tensors_from(values, ndim)
         table = self._subgrid.propagate(diffusion, self._start, self._readout)
         return table.ravel().clip(0) + self._floor
+
+    def correlation_scores(self, diagonal: Array) -> Iterator[tuple[Array, float]]:
+        """For each pair of axes, the score of each transition for a constant correlation.
+
+        The scores are taken at the parameters of a `diagonal` fit, and come with the information in
+        one transition.
+        """
+        ndim = len(diagonal)
+        parameters = np.pad(diagonal, [(0, math.comb(ndim, 2)), (0, 0)])
+        expected = self._expected(parameters)
+        for row in range(ndim, len(parameters)):
+            changed = parameters.copy()
+            changed[row, 0] = _DIFFERENCE_STEP
+            scores = (self._expected(changed) / expected - 1) / _DIFFERENCE_STEP
+            yield scores[self._table_entries], np.average(scores**2, weights=expected)
 
     def _log_posterior(self, parameters: Array, expected: Array) -> float:
         """The log-likelihood plus the log of the Gaussian prior, up to a constant."""
@@ -243,8 +271,8 @@ class Likelihood:
         The search begins at the D of the earlier fit `start`, if there was one.
         """
         parameters = self._starting_point(start)
-        ndim, size = self._guess.shape
-        squared_tolerance = _TOLERANCE**2 + _TOLERANCE_PER_PARAMETER * ndim * (size - 1)
+        n_rows, size = self._guess.shape
+        squared_tolerance = _TOLERANCE**2 + _TOLERANCE_PER_PARAMETER * n_rows * (size - 1)
         converged = False
         expected = self._expected(parameters)
         # `iter` hides the length, so the progress bar counts iterations without showing a total.
@@ -269,21 +297,20 @@ class Likelihood:
         # of it (the "sandwich estimator") gives a covariance that needs neither assumption.
         gradient_covariance = self._score_covariance(scores, expected) + self._prior_precision
         covariance = inverse_information @ gradient_covariance @ inverse_information
-        # Keep only the diagonal blocks, each of which covers the parameters of one axis.
-        axes = np.arange(ndim)
+        # Keep only the diagonal blocks, each of which covers one row of the parameters.
+        rows = np.arange(n_rows)
         covariances, ideal_covariances = [
-            matrix.reshape(ndim, size, ndim, size)[axes, :, axes]
+            matrix.reshape(n_rows, size, n_rows, size)[rows, :, rows]
             for matrix in (covariance, inverse_information)
         ]
         return Optimum(
-            parameters=parameters.reshape(ndim, size),
+            parameters=parameters.reshape(n_rows, size),
             covariance=covariance,
             covariances=covariances,
             ideal_covariances=ideal_covariances,
             parts=self._subgrid.parts,
             patch_widths=self._patch_widths,
             converged=converged,
-            # The first parameter of each axis is the constant term of its ln D.
             transition_scores=scores[::size, self._table_entries],
             energy_shift=self._energy_shift(expected),
         )

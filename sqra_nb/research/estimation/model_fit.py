@@ -19,6 +19,7 @@ from numpy.typing import ArrayLike
 from ...grids import RectangularGrid
 from ...inputs.checks import Array, as_floats, brief, positive_number, random_generator
 from ...inputs.fields import describe_place
+from ...inputs.interfaces import DiffusionLike
 from ...inputs.resources import progress
 from ...model import Model
 from ..scans import check_executor
@@ -30,7 +31,7 @@ from .results import LagScan
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_Draw = tuple[Array, tuple[Array, ...]]  # each cell's energy in kT, and its D along each axis
+_Draw = tuple[Array, DiffusionLike]  # each cell's energy in kT, and its D
 
 # An interval takes enough draws that this many fall outside it: 200 at a level of 95 %. Each end is
 # then known to a fifth of a standard error.
@@ -61,8 +62,8 @@ class ModelFit:
         The model at the chosen lag. Its energies are in kT, so its `kT` is 1.
     surface : Surface
         The free energy in kT, with its standard errors. Cells far from any frame are +inf.
-    diffusion : tuple of float, or tuple of callable
-        D along each axis at the chosen lag, in length²/time, as in a `DiffusionFit`.
+    diffusion : tuple of float, tuple of callable, or DiffusionTensor
+        D at the chosen lag, in length²/time, as in a `DiffusionFit`.
     knots : tuple of int
         The number of points along each axis through which the curve of ln D is drawn.
     lag : float
@@ -137,7 +138,7 @@ class ModelFit:
 
     def _draws(self, estimate: LagEstimate, count: int, rng: np.random.Generator) -> list[_Draw]:
         """Draw F, and the parameters of D at one lag, from Gaussians with their covariances."""
-        draws = []
+        draws: list[_Draw] = []
         mean = estimate.parameters.ravel()
         for drawn in rng.multivariate_normal(mean, estimate.covariance, count, method="cholesky"):
             errors = self._error_samples @ rng.normal(size=self._error_samples.shape[1])

@@ -19,11 +19,13 @@ from scipy import linalg
 
 from ...grids import RectangularGrid
 from ...inputs.checks import Array, as_floats
+from .correlations import tensors_from
 
 # The standard deviations of the Gaussian prior on ln D. Both are so wide that the prior matters
 # only where there are no data, and there it keeps the fit finite.
 _PRIOR_STD_OF_CONSTANT = 3.0  # for the constant term, around a guess from mean square displacements
 _PRIOR_STD_OF_RISE = 1.0  # for the change in ln D from one knot to the next
+_DIFFERENCE_STEP = 1e-6  # the change in a parameter for the derivative of a tensor
 
 
 class _Curve:
@@ -94,8 +96,9 @@ class Basis:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Profile:
-    """The fitted D along one axis, as a function of all coordinates.
+    """The fitted D as a function of all coordinates.
 
+    A single row of `parameters` gives the D along one axis, and several give a full tensor.
     If the `covariance` of the parameters is given, the function is the standard error of D instead.
     """
 
@@ -108,10 +111,25 @@ class Profile:
             raise ValueError(f"this D is for a {self.basis.ndim}-D model; give it all coordinates")
         mesh = np.broadcast_arrays(*(as_floats(x, "coordinates") for x in coordinates))
         rows = self.basis(np.column_stack([x.ravel() for x in mesh]))
+        values = self._along_axis(rows) if self.parameters.ndim == 1 else self._tensors(rows)
+        return values.reshape(mesh[0].shape + values.shape[1:])
+
+    def _along_axis(self, rows: Array) -> Array:
         values = np.exp(rows @ self.parameters)
-        if self.covariance is not None:
-            values *= standard_error(rows, self.covariance)
-        return values.reshape(mesh[0].shape)
+        return values if self.covariance is None else values * standard_error(rows, self.covariance)
+
+    def _tensors(self, rows: Array) -> Array:
+        local = self.parameters @ rows.T  # the parameters of the tensor at each point
+        tensors = tensors_from(local, self.basis.ndim)
+        if self.covariance is None:
+            return tensors
+        # Propagate the errors to first order: from the coefficients to `local`, and on to D.
+        increments = _DIFFERENCE_STEP * np.eye(len(local))[..., None]
+        changed = np.array([tensors_from(local + step, self.basis.ndim) for step in increments])
+        slopes = (changed - tensors) / _DIFFERENCE_STEP
+        blocks = self.covariance.reshape(self.parameters.shape * 2)
+        covariances = np.einsum("nk,rksl,nl->nrs", rows, blocks, rows, optimize=True)
+        return np.sqrt(np.einsum("rnab,nrs,snab->nab", slopes, covariances, slopes))
 
     def __repr__(self) -> str:
         return f"<{'D' if self.covariance is None else 'error of D'} as a function of position>"

@@ -6,11 +6,13 @@ found a fixed time apart. That time is the lag time, or "lag".
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...flux import DiffusionTensor
 from ...inputs.checks import Array, whole_number
+from .correlations import tensors_from
 from .fit_diagnostics import FitContext, diagnose
 from .profile import Profile, standard_error
 
@@ -29,6 +31,7 @@ class _Summary:
     # where transitions were observed.
     mean_diffusion: Array
     relative_errors: Array  # the standard error of each mean_diffusion, divided by its value
+    correlations: Array  # that of each pair of axes, at the mean parameters; empty if D is diagonal
     bounds: Array  # the lower and upper end of each axis
     most_visited: Array  # the centre of the cell in which the most transitions start
 
@@ -42,13 +45,15 @@ class DiffusionFit:
 
     Attributes
     ----------
-    diffusion : tuple of float, or tuple of callable
+    diffusion : tuple of float, tuple of callable, or DiffusionTensor
         D along each axis, in length²/time. The unit of length is the grid's, and the unit of time
         is the one in which `lag` was given: nm and ps give nm²/ps. Each entry is a number, unless
         D was allowed to vary with position (by the argument `knots` of `estimate_diffusion`); then
-        it is a function ``D(x, y, …)``. A `Model` takes the tuple as its `diffusion`.
-    errors : tuple of float, or tuple of callable
-        The standard error of each D, in the same form and unit.
+        it is a function ``D(x, y, …)``. With ``correlated=True`` it is a `DiffusionTensor`, whose
+        `matrix` is an array or a function. A `Model` takes any of these as its `diffusion`.
+    errors : tuple of float, tuple of callable, ndarray or callable
+        The standard error of each D, in the same form and unit; for a tensor, that of each entry,
+        in the form of its `matrix`.
     lag : float
         The lag time of the fit.
     doubts : tuple of str
@@ -68,8 +73,8 @@ class DiffusionFit:
     (0.5, ())
     """
 
-    diffusion: tuple[float, ...] | tuple[Profile, ...]
-    errors: tuple[float, ...] | tuple[Profile, ...]
+    diffusion: Any
+    errors: Any
     lag: float
     doubts: tuple[str, ...]
     _summary: _Summary
@@ -77,7 +82,8 @@ class DiffusionFit:
     def plot(self, ax: "Axes | None" = None, axis: int = 0) -> "Axes":
         """Draw the D of every axis against one coordinate, with a band of one standard error.
 
-        The other coordinates are held at the centre of the cell that the data visit most often.
+        The other coordinates are held at the centre of the cell that the data visit most often. Of
+        a tensor, only the diagonal is drawn.
 
         Parameters
         ----------
@@ -110,10 +116,7 @@ class DiffusionFit:
         # The coordinates of points on a line along `axis`, through the most visited cell.
         line = np.tile(summary.most_visited[:, None], _PLOT_POINTS)
         line[axis] = x = np.linspace(lower, upper, _PLOT_POINTS)
-        values, errors = (
-            np.array([f(*line) if callable(f) else np.full(len(x), f) for f in fields])
-            for fields in (self.diffusion, self.errors)
-        )
+        values, errors = (_diagonal_at(line, fields) for fields in (self.diffusion, self.errors))
         return plot_profiles(ax, x, values, errors / values, summary.names, axis)
 
     def __repr__(self) -> str:
@@ -122,8 +125,20 @@ class DiffusionFit:
             summary.mean_diffusion, summary.mean_diffusion * summary.relative_errors, strict=True
         )
         values = ", ".join(f"{value:.3g} ± {error:.2g}" for value, error in pairs)
-        kind = "profiles around " if callable(self.diffusion[0]) else ""
+        if len(summary.correlations):
+            values += "; correlation " + ", ".join(f"{value:.2f}" for value in summary.correlations)
+        first = self.errors[0] if isinstance(self.errors, tuple) else self.errors
+        kind = "profiles around " if callable(first) else ""
         return f"DiffusionFit({kind}{values}; lag={self.lag:g})"
+
+
+def _diagonal_at(points: Array, fields: Any) -> Array:
+    """A fit's D or its error along each axis (rows), at some points (columns)."""
+    if isinstance(fields, tuple):
+        return np.array(
+            [f(*points) if callable(f) else np.full(points.shape[1], f) for f in fields]
+        )
+    return np.einsum("naa->an", DiffusionTensor(fields)(*points))
 
 
 def build_result(context: FitContext, as_profile: bool) -> DiffusionFit:
@@ -133,22 +148,36 @@ def build_result(context: FitContext, as_profile: bool) -> DiffusionFit:
     """
     optimum = context.optimum
     grid = context.data.grid
-    mean_diffusion = np.exp(optimum.parameters @ context.mean_row)
-    relative_errors = standard_error(context.mean_row, optimum.covariances)
-    summary = _Summary(
-        context.names,
-        mean_diffusion,
-        relative_errors,
-        grid.bounds,
-        grid.centers[context.data.visits.sum(axis=0).argmax()],
-    )
-    if as_profile:
+    mean_parameters = optimum.parameters @ context.mean_row
+    mean_diffusion = np.exp(mean_parameters[: grid.ndim])
+    relative_errors = standard_error(context.mean_row, optimum.covariances[: grid.ndim])
+    correlations = np.zeros(0)
+    diffusion: Any
+    errors: Any
+    if len(mean_parameters) > grid.ndim:
+        unit_diagonal = np.r_[np.zeros(grid.ndim), mean_parameters[grid.ndim :]]
+        correlations = tensors_from(unit_diagonal[:, None], grid.ndim)[0]
+        correlations = correlations[np.tril_indices(grid.ndim, -1)]
+        matrix: Any = Profile(context.basis, optimum.parameters)
+        errors = Profile(context.basis, optimum.parameters, optimum.covariance)
+        if not as_profile:
+            matrix, errors = matrix(*grid.centers[0]), errors(*grid.centers[0])
+        diffusion = DiffusionTensor(matrix)
+    elif as_profile:
         pairs = zip(optimum.parameters, optimum.covariances, strict=True)
         diffusion = tuple(Profile(context.basis, parameters) for parameters in optimum.parameters)
         errors = tuple(Profile(context.basis, *pair) for pair in pairs)
     else:
         diffusion = tuple(mean_diffusion.tolist())
         errors = tuple((mean_diffusion * relative_errors).tolist())
+    summary = _Summary(
+        context.names,
+        mean_diffusion,
+        relative_errors,
+        correlations,
+        grid.bounds,
+        grid.centers[context.data.visits.sum(axis=0).argmax()],
+    )
     return DiffusionFit(diffusion, errors, context.lag, diagnose(context), summary)
 
 
@@ -165,7 +194,7 @@ class LagScan:
     diffusion : ndarray, shape (n_lags, ndim)
         D at each lag and along each axis, in length²/time, with the grid's unit of length and the
         unit of time of `lags`. If D varies with position, this is its geometric mean, exp⟨ln D⟩,
-        over the positions that the data visit.
+        over the positions that the data visit. Of a tensor, this is the diagonal.
     errors : ndarray, shape (n_lags, ndim)
         The standard error of each entry of `diffusion`, in the same unit.
 

@@ -24,10 +24,14 @@ from scipy import sparse
 from scipy.special import ive
 
 from ...flux.diffusion import harmonic_mean
+from ...flux.selling import Hops, TensorLinks
+from ...flux.tensor import cell_areas
 from ...grids.rectangular import face_axes
 from ...inputs.checks import Array
+from ...inputs.fields import describe_place
 from ...inputs.resources import n_threads, require_memory
 from ..interpolation import refine, split_cells
+from .correlations import narrowness
 from .transitions import Transitions
 
 # The number of subcells per step to aim for. With two, the remaining bias in D is a few per cent at
@@ -61,9 +65,11 @@ _BYTES_PER_SUBCELL = 2000
 _BYTES_PER_GROUP = 50  # Each group adds its energies, its numbering and its masks to every subcell.
 
 
-def _parts_per_bin(data: Transitions, energies: Array) -> list[int]:
+def _parts_per_bin(data: Transitions, energies: Array, correlated: bool) -> list[int]:
     """Choose the number of parts into which the bins of each axis are split."""
     steps = data.steps
+    if correlated:  # Correlated steps fill a narrow ellipse. Give its width half the usual parts.
+        steps = steps * np.minimum(2 * narrowness(data.step_correlations), 1)
     n_cells = np.isfinite(energies).sum()
     for parts_per_step in (_PARTS_PER_STEP_IF_SMALL, _PARTS_PER_STEP):
         parts = np.minimum(np.ceil(parts_per_step / steps), _MAX_PARTS_PER_BIN).astype(int)
@@ -102,6 +108,14 @@ def _chebyshev_series(
     return result
 
 
+def _capped_sqra_factors(rises: Array) -> Array:
+    """exp(−Δu/2) for these rises Δu in kT, but at most `_MAX_DOWNHILL_FACTOR`.
+
+    The uphill rate is slowed by the same factor as the downhill one, which keeps detailed balance.
+    """
+    return np.exp(-rises / 2 - np.maximum(np.abs(rises) / 2 - np.log(_MAX_DOWNHILL_FACTOR), 0))
+
+
 class Subgrid:
     """The subcells of a grid, and the SqRA rates between them.
 
@@ -114,9 +128,9 @@ class Subgrid:
     at equilibrium.
     """
 
-    def __init__(self, data: Transitions, energies: Array, lag: float) -> None:
+    def __init__(self, data: Transitions, energies: Array, lag: float, correlated: bool) -> None:
         grid = data.grid
-        self.parts = _parts_per_bin(data, energies)
+        self.parts = _parts_per_bin(data, energies, correlated)
         self._lag = lag
         require_memory(
             (_BYTES_PER_SUBCELL + _BYTES_PER_GROUP * len(energies))
@@ -147,26 +161,48 @@ class Subgrid:
         self._binning_correction = distances**2 / (12 * lag)
         # The change in energy across each face, forwards in row 0 and backwards in row 1.
         rises = fine_energies[groups, ends[::-1]] - fine_energies[groups, ends]
-        # Cap the downhill rates. Slowing the uphill rate by the same factor keeps detailed balance.
-        exponents = -rises / 2 - np.maximum(np.abs(rises) / 2 - np.log(_MAX_DOWNHILL_FACTOR), 0)
         # These are the SqRA rates for D = 1, in both directions across each face.
         conductances = faces.areas[open_faces] / distances
-        self._unit_rates = conductances / fine.volumes[ends] * np.exp(exponents)
+        self._unit_rates = conductances / fine.volumes[ends] * _capped_sqra_factors(rises)
+        self._fine, self._subcells, self._energies = fine, subcells, fine_energies[kept]
+
+    def _rates_through_faces(self, diffusion: Array) -> Hops:
+        """The hops for a diagonal D of the shape (axes, subcells)."""
+        on_faces = harmonic_mean(*diffusion[self._axes, self._ends]) + self._binning_correction
+        return self._ends.ravel(), self._ends[::-1].ravel(), (self._unit_rates * on_faces).ravel()
+
+    def _rates_along_links(self, tensors: Array) -> Hops:
+        """The hops for a full tensor D of the shape (subcells, axes, axes)."""
+        n_subcells, ndim = self.centers.shape
+        neighbours = np.full((ndim, 2, n_subcells), -1, dtype=np.int32)
+        below, above = self._ends
+        neighbours[self._axes, 0, above] = below
+        neighbours[self._axes, 1, below] = above
+        # With lengths in subcells, the correction for the binning is 1/(12τ) along each axis.
+        in_subcells = tensors / cell_areas(self._fine, self._subcells)
+        in_subcells += np.eye(ndim) / (12 * self._lag)
+        volumes = self._fine.volumes[self._subcells]
+        halves = TensorLinks(
+            in_subcells * volumes[:, None, None],
+            neighbours,
+            lambda index: f"the fit at {describe_place(self.centers[index])}",
+        ).halves
+        conductances = (halves + halves.T).tocoo()
+        origins, targets = conductances.coords
+        factors = _capped_sqra_factors(self._energies[targets] - self._energies[origins])
+        return origins, targets, conductances.data / volumes[origins] * factors
 
     def propagate(
         self, diffusion: Array, start: sparse.csc_array, readout: sparse.csr_array
     ) -> Array:
-        """Return readout · exp(τQᵀ) · start, for a D of the shape (axes, subcells).
+        """Return readout · exp(τQᵀ) · start, for a diagonal D or a full tensor in each subcell.
 
         Each column of `start` is a distribution over the subcells, which is advanced by one lag.
         Each row of `readout` then sums the result over a group of subcells.
         """
-        face_diffusion = (
-            harmonic_mean(*diffusion[self._axes, self._ends]) + self._binning_correction
-        )
-        rates = (self._unit_rates * face_diffusion).ravel()
+        find_rates = self._rates_through_faces if diffusion.ndim == 2 else self._rates_along_links
+        origins, targets, rates = find_rates(diffusion)
         size = len(self.parent_cells)
-        origins, targets = self._ends.ravel(), self._ends[::-1].ravel()
         exit_rates = np.bincount(origins, rates, size)
         # If no subcell has a neighbour, all rates are zero, and any positive scale will do.
         fastest = exit_rates.max(initial=0) or 1 / self._lag

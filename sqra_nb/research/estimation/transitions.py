@@ -28,6 +28,7 @@ from ...inputs.checks import Array, as_floats, brief
 from ..samples import on_circle
 
 _MAX_EXPONENT = 10  # Larger arguments of exp are clipped to this, to prevent overflow.
+_MIN_EIGENVALUE = 0.01  # This keeps estimated correlations between −0.99 and 0.99.
 _LAG_RTOL = 1e-3  # A lag may differ from a whole number of frames by this relative amount.
 
 
@@ -93,6 +94,16 @@ class Transitions:
                 "tells D; use more bins or a longer lag, and check the unit of the positions"
             )
         return mean_squares / np.sqrt(mean_squares + 2 / np.pi)
+
+    @cached_property
+    def step_correlations(self) -> Array:
+        """A rough matrix of the correlations between the steps along any two axes."""
+        covariance = (self.jumps * self.weights) @ self.jumps.T / self.weights.sum()
+        # The binning adds about 1/6 to the diagonal (see `steps`), and nothing to the rest.
+        variances = np.maximum(covariance.diagonal() - 1 / 6, self.steps**2)
+        np.fill_diagonal(covariance, variances)
+        values, vectors = np.linalg.eigh(covariance / np.sqrt(np.outer(variances, variances)))
+        return vectors * np.maximum(values, _MIN_EIGENVALUE) @ vectors.T
 
     def correlation(self, axis: int) -> float:
         """The correlation between the start and the end positions along an axis, within a group."""
