@@ -75,9 +75,11 @@ def parse_diffusion(grid: Grid, parts: list[FieldLike], cells: Array | None = No
 
 def _is_matrix(grid: Grid, parts: list[FieldLike]) -> bool:
     """Whether the user gave a matrix, its rows, or an array or a function of matrices."""
-    with suppress(Exception):
-        values = [part(*cell_center(grid, 0)) if callable(part) else part for part in parts]
-        return grid.ndim > 1 and np.array(values).shape[-2:] == (grid.ndim, grid.ndim)
+    center = np.array(cell_center(grid, 0))
+    for point in (center, center[:, None]):  # A function may take only numbers, or only arrays.
+        with suppress(Exception):
+            values = np.array([part(*point) if callable(part) else part for part in parts])
+            return grid.ndim > 1 and values.shape[-2:] == (grid.ndim, grid.ndim)
     return False
 
 

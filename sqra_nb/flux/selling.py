@@ -103,6 +103,7 @@ class TensorLinks:
         self._neighbours = neighbours
         self._is_corner = (neighbours < 0).any(axis=1).sum(axis=0) > 1  # walls on several axes
         self.inverses = np.linalg.inv(tensors)
+        self._resistivities = 1 / np.einsum("naa->na", tensors)  # 1/M_aa for each cell and axis
         rates, offsets = decompose(tensors, describe)
         # Over a cell's links, ρ·eᵀM⁻¹e adds up to the number of axes, whatever the size of M.
         is_used = rates * ((offsets @ self.inverses) * offsets).sum(axis=-1) > _ROUNDING
@@ -143,9 +144,9 @@ class TensorLinks:
 
     def _hops(self, offset: Array, cells: Array, rates: Array) -> Iterator[Hops]:
         """Follow the links from `cells` along `offset` face by face, so that none leaps a wall."""
-        resistivities = self.inverses.reshape(len(self.inverses), -1)
-        direction = np.outer(offset, offset).ravel()
-        at_start = total = resistivities[cells] @ direction  # eᵀM⁻¹e
+        # The resistivity along the link, Σ e_a²/M_aa. It leaves out the correlations, since the
+        # choice of the offsets already follows those.
+        at_start = total = self._resistivities[cells] @ offset**2
         ends = cells
         axes = _staircase(offset)
         for axis in axes:
@@ -157,7 +158,7 @@ class TensorLinks:
             cells, ends, rates, at_start, total = (
                 each[is_open] for each in (cells, ends, rates, at_start, total)
             )
-            total = total + resistivities[ends] @ direction
+            total = total + self._resistivities[ends] @ offset**2
         # The cells on the way are resistors in series, so use their mean resistivity in place of
         # the first cell's. For a diagonal tensor, this is the usual harmonic mean of D on a face.
         yield cells, ends, rates * at_start / (total / (len(axes) + 1))

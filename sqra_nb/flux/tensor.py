@@ -35,8 +35,7 @@ class DiffusionTensor:
     """A diffusion coefficient D for coordinates whose random steps are correlated.
 
     In a short time t, the steps along the axes a and b have the covariance 2·D_ab·t. Pass the
-    tensor as `diffusion`, on an evenly spaced `RectangularGrid` of up to three axes. Call it with
-    one coordinate per axis to get its matrices, with shape (..., ndim, ndim).
+    tensor as `diffusion`, on an evenly spaced `RectangularGrid` of up to three axes.
 
     Parameters
     ----------
@@ -45,6 +44,11 @@ class DiffusionTensor:
         shape (ndim, ndim), a function ``D(x, y, …)`` that returns shape (..., ndim, ndim) or nested
         lists, or an array with a matrix for each cell of the grid. D must be symmetric and positive
         definite in every cell of the model.
+
+    Attributes
+    ----------
+    matrix : ndarray or callable
+        As given.
 
     References
     ----------
@@ -61,9 +65,6 @@ class DiffusionTensor:
     >>> model = sq.Model(grid, lambda x, y: (x**2 + y**2) / 2, kT=1, diffusion=tensor)
     >>> model.spectrum(2).eigenvalues.round(2)
     array([ 0. , -0.1])
-    >>> sq.DiffusionTensor(lambda x, y: [[1, x], [x, 1 + x**2]])(2, 0)
-    array([[1., 2.],
-           [2., 5.]])
     """
 
     matrix: Any
@@ -75,6 +76,25 @@ class DiffusionTensor:
             object.__setattr__(self, "matrix", as_floats(self.matrix, "the tensor").copy())
 
     def __call__(self, *coordinates: ArrayLike) -> Array:
+        """Evaluate the tensor at some points.
+
+        Parameters
+        ----------
+        *coordinates : array_like
+            One number or array per axis, in the grid's unit of length. Arrays must broadcast.
+
+        Returns
+        -------
+        ndarray, shape (..., ndim, ndim)
+            D at each point, in length²/time.
+
+        Examples
+        --------
+        >>> import sqra_nb as sq
+        >>> sq.DiffusionTensor(lambda x, y: [[1, x], [x, 1 + x**2]])(2, 0)
+        array([[1., 2.],
+               [2., 5.]])
+        """
         mesh = np.broadcast_arrays(*(as_floats(x, "coordinates") for x in coordinates))
         square = (len(mesh), len(mesh))
         if callable(self.matrix):

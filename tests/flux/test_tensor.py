@@ -185,9 +185,9 @@ def test_a_narrow_channel_has_the_conditional_diffusion_coefficient():
 
 
 def test_a_straight_wall_with_short_links_keeps_the_second_order():
-    """Between two walls and round a ring, the mode exp(i·y)·g(x) obeys an oblique wall condition."""
+    """The grid has walls across x, and is periodic in y."""
     rho = 0.8
-    # With g = exp(−iρx)·cos(nπx/L), no current crosses the walls, and the rate is 1 − ρ² for n = 0.
+    # The mode cos(y − ρx) has no current along x, so it suits the walls. Its rate is 1 − ρ².
     errors = []
     for bins in (16, 32):
         grid = sq.RectangularGrid([(0, np.pi / 2), CIRCLE], (bins, 4 * bins), (False, True))
@@ -234,7 +234,7 @@ def test_kinetics_do_not_depend_on_the_coordinates_and_draw_themselves():
     ours, theirs = (sq.reactive_flux(each, *regions) for each in (torus(128), plain))
     assert ours.rate == pytest.approx(theirs.rate, rel=0.003)
     sets = [sq.metastable_sets(each, n_sets=2) for each in (torus(128), plain)]
-    assert sorted(sets[0].populations) == pytest.approx(sorted(sets[1].populations), rel=0.01)
+    assert np.trace(sets[0].rate_matrix) == pytest.approx(np.trace(sets[1].rate_matrix), rel=0.01)
     assert ours.plot().collections
     assert sets[0].plot().collections
 

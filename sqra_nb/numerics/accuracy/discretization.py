@@ -177,4 +177,6 @@ def grid_error(table: NeighbourTable, quotient: RayleighQuotient) -> GridError:
     # rate is off by the factor 1 − `excess_resistance`. The cap of 0.9 keeps the logarithm finite.
     edges = math.log1p(-min(excess_resistance, 0.9))
     worst_edges = max(abs(edges), edge_shares)
+    shortfall = max(of_links.least_error - abs(smooth + edges), 0)
+    smooth += math.copysign(shortfall, smooth + edges)
     return GridError(smooth, higher_order, edges, worst_edges, method, cut, unsampled)

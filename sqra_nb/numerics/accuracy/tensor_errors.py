@@ -18,14 +18,20 @@ from .error_terms import resistance_inside_region
 from .neighbours import NeighbourTable
 from .rayleigh import RayleighQuotient
 
+# If the doubled links change the shares of single cells a lot, the expansion in h has not settled,
+# and the changes may cancel by chance. So the error is taken to be at least this many times their
+# mean relative square. On 650 random coarse models, 0.5 let one rate pass that was 17 % off.
+_SAFETY_FACTOR = 0.75
+
 
 @dataclass
 class LinkErrors:
-    """What the links add to the sums of the `ErrorTerms` of the same names."""
+    """What the links add to the sums of the `ErrorTerms` of the same names, and a lower limit."""
 
     smooth: float = 0.0
     excess_resistance: float = 0.0
     edge_shares: float = 0.0
+    least_error: float = 0.0  # the smallest size of the total error that can be vouched for
 
 
 def _displacements(table: NeighbourTable, starts: Array, ends: Array) -> Array:
@@ -45,11 +51,15 @@ def tensor_errors(table: NeighbourTable, quotient: RayleighQuotient) -> tuple[Ar
     i, j = row_indices(halves), halves.indices
     shares = quotient.link_shares(halves, log_pi)
     cell_shares = np.bincount(i, shares, len(log_pi))
-    doubled_shares = quotient.link_shares(doubled, log_pi)
-    changes = np.bincount(row_indices(doubled), doubled_shares, len(log_pi)) - cell_shares
+    doubled_shares = np.bincount(
+        row_indices(doubled), quotient.link_shares(doubled, log_pi), len(log_pi)
+    )
+    changes = doubled_shares - cell_shares
     at_walls = changes[np.unique(near_walls)].sum()
     inside = max(changes.sum() - at_walls, -0.9)  # The limit keeps the logarithm finite.
     errors = LinkErrors(math.log1p(inside) / 3, excess_resistance=-at_walls)
+    mean_square = changes @ (changes / np.maximum(cell_shares + doubled_shares, 1e-300))
+    errors.least_error = _SAFETY_FACTOR * mean_square
 
     for region in quotient.regions:
         crosses = region.mask[i] != region.mask[j]

@@ -2,8 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import sqra_nb as sq
+from sqra_nb.research.estimation.leftover_correlation import check_correlation
+from sqra_nb.research.estimation.transitions import from_counts
 from tests.flux.test_tensor import TORUS_RATES, sheared_energy
 from tests.research.estimation.processes import count, free, in_a_well, torus, walk, well
 from tests.support import CIRCLE, UNIT, coarse, with_holes
@@ -119,8 +122,9 @@ def test_estimate_model_fits_a_tensor_under_a_bias():
     run = in_a_round_well(tensor, 0.2, 100_000)
     grid = sq.RectangularGrid([(-5, 5)] * 2, 44)
     options = {"kT": 1, "dt": 0.2, "bias": lambda x, y: -(x**2 + y**2) / 4, "knots": None}
-    with pytest.warns(sq.AccuracyWarning, match="correlated=True"):
+    with pytest.warns(sq.AccuracyWarning) as caught:
         sq.estimate_model(grid, run, [0.2, 0.4], **options)
+    assert "correlated=True" in str(caught[0].message)
     fit = sq.estimate_model(grid, run, [0.2, 0.4], correlated=True, **options)
     assert fit.diffusion.matrix == pytest.approx(tensor, rel=0.05)
     low, high = fit.interval(lambda model: -model.spectrum(2).eigenvalues[1], rng=0)
@@ -137,12 +141,14 @@ def test_steps_on_a_line_are_reported_as_too_correlated():
 
 
 def test_four_axes_warn_of_correlated_steps_and_refuse_a_tensor():
-    run = free([1] * 4, 0.5, 20_000)
-    run[:, 1] += run[:, 0]
-    with pytest.warns(sq.AccuracyWarning, match="at most 3 of them with correlated=True"):
-        sq.estimate_diffusion(torus(6, 4), run, 0.5, 0.5)
+    run, grid = free([1] * 4, 0.8, 20_000), torus(8, 4).grid
+    for mixing, n_doubts in ((0, 0), (0.5, 1)):  # A whole fit in four dimensions takes a minute.
+        cells = grid.locate(np.c_[run[:, :3], np.unwrap(run, axis=0) @ [mixing, 0, 0, 1]])
+        counts = sparse.coo_array((np.ones(len(cells) - 1), (cells[:-1], cells[1:])), (8**4, 8**4))
+        data = from_counts(grid, np.ones(8**4, dtype=bool), counts, 0.8, None)
+        assert len(list(check_correlation(data, None, None, None, None))) == n_doubts
     with pytest.raises(ValueError, match="up to 3 axes"):
-        sq.estimate_diffusion(torus(6, 4), run, 0.5, 0.5, correlated=True)
+        sq.estimate_diffusion(torus(8, 4), run, 0.8, 0.8, correlated=True)
 
 
 def test_one_axis_has_no_correlation():
