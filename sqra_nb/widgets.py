@@ -14,6 +14,7 @@ from .course.ch06_accuracy import four_well_modes, transitions
 from .course.ch08_pitfalls import grid_and_box, high_barrier, repeated_eigenvalues, steep_walls
 from .course.ch09_dipeptide import dipeptide_angles, dipeptide_grid, dipeptide_lag
 from .course.ch10_internal import helix, sphere
+from .course.ch11_pentane import pentane
 from .panels.explore import explore
 from .panels.panel import Panel
 from .panels.surface_explorer import surface_explorer
@@ -36,6 +37,7 @@ __all__ = [
     "helix",
     "high_barrier",
     "hopping",
+    "pentane",
     "repeated_eigenvalues",
     "ring",
     "sphere",

@@ -24,7 +24,7 @@ def test_copy_never_overwrites(tmp_path, capsys):
     (tmp_path / NAMES[0]).write_text("my notes")
     cli.main(["copy", str(tmp_path)])
     assert (
-        sorted(path.name for path in tmp_path.iterdir()) == [*NAMES, "manual"] and len(NAMES) == 11
+        sorted(path.name for path in tmp_path.iterdir()) == [*NAMES, "manual"] and len(NAMES) == 12
     )
     assert (tmp_path / NAMES[0]).read_text() == "my notes"
     assert "differs" in capsys.readouterr().out
@@ -45,7 +45,7 @@ def test_a_copy_links_its_own_manual(tmp_path):
 
 def test_a_second_copy_changes_nothing_and_keeps_notes_in_the_manual(tmp_path, capsys):
     cli.main(["copy", str(tmp_path)])
-    assert capsys.readouterr().out.count("wrote") == 12
+    assert capsys.readouterr().out.count("wrote") == 13
     cli.main(["copy", str(tmp_path)])
     assert not re.search("wrote|differs", capsys.readouterr().out)
     (tmp_path / "manual" / "api.md").write_text("my notes")
@@ -73,7 +73,7 @@ def test_solutions_that_stay_in_a_homework_folder_are_pointed_out(tmp_path, caps
     cli.main(["copy", str(tmp_path)])
     (tmp_path / NAMES[1]).unlink()
     cli.main(["copy", str(tmp_path), "--without-solutions"])
-    assert capsys.readouterr().out.count("holds solutions") == 10
+    assert capsys.readouterr().out.count("holds solutions") == 11
     cli.main(["copy", str(tmp_path)])
     assert f"{NAMES[1]} (without solutions)" in capsys.readouterr().out
     (tmp_path / NAMES[1]).write_text("my homework")

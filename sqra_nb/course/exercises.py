@@ -16,6 +16,7 @@ from . import (
     ch08_pitfalls,
     ch09_dipeptide,
     ch10_internal,
+    ch11_pentane,
 )
 from .grading import AnswerKeys, Exercises, diagnose, is_unanswered
 
@@ -33,6 +34,7 @@ EXERCISES: Exercises = {
     **ch08_pitfalls.EXERCISES,
     **ch09_dipeptide.EXERCISES,
     **ch10_internal.EXERCISES,
+    **ch11_pentane.EXERCISES,
 }
 
 

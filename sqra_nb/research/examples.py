@@ -12,8 +12,9 @@ def example_data(name: str) -> Path:
 
     Parameters
     ----------
-    name : {"dipeptide"}
-        The data set. "dipeptide" holds the simulations of alanine dipeptide from chapter 9.
+    name : {"dipeptide", "pentane"}
+        The data set. "dipeptide" holds the simulations of alanine dipeptide from chapter 9, and
+        "pentane" the results of the Brownian dynamics from chapter 11.
 
     Returns
     -------
@@ -26,4 +27,4 @@ def example_data(name: str) -> Path:
     >>> (sq.example_data("dipeptide") / "biased.colvar.gz").exists()
     True
     """
-    return _FOLDER / one_of(name, "data set", ("dipeptide",))
+    return _FOLDER / one_of(name, "data set", ("dipeptide", "pentane"))

@@ -118,6 +118,10 @@ def test_untouched_then_solved_then_off_by_a_third(name, capsys):
         ("disc", "-np.log(r)", "0 * r", "Jacobian is missing"),
         ("hidden well", "slowest(28", "slowest(22", "narrow the pass"),
         ("hidden well", "28, [(1, 0), (-1, 0)]", "18, [(1, 0)]", "still one well"),
+        ("hop rates", "x * x", "x", "counts four times"),
+        ("butane", "BOND * np.sin(ANGLE)", "BOND", "less than a bond"),
+        ("butane", "sq.DiffusionTensor(tensor)", "1", "has D = 1"),
+        ("hexane", " + mixed", "", "four bonds apart are missing"),
     ],
 )
 @pytest.mark.slow
