@@ -85,7 +85,7 @@ def test_a_console_that_lacks_a_letter_of_the_folder(tmp_path):
     script = "from sqra_nb.cli import main; main(['copy', 'kurs_\\u0142'])"
     environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
     output = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment)
-    assert output.count(rb"kurs_\u0142") == 12 and (tmp_path / "kurs_ł" / NAMES[-1]).is_file()
+    assert output.count(rb"kurs_\u0142") == 13 and (tmp_path / "kurs_ł" / NAMES[-1]).is_file()
 
 
 def test_an_unwritable_folder_gets_a_message(tmp_path, capsys):

@@ -103,7 +103,8 @@ def _draw_beads(ax: Axes, beads: Array) -> None:
         ax.plot(
             x[n], y[n], "o", color="#DDDDDD", mec="black", ms=24 + 4 * depth[n], zorder=depth[n]
         )
-    ax.set(xlim=(-3, 3), ylim=(-3.2, 1.6), aspect="equal", xticks=[], yticks=[], frame_on=False)
+    ax.set(xlim=(-3, 3), ylim=(-3.2, 1.6), aspect="equal", xticks=[], yticks=[])
+    ax.spines[:].set_visible(False)
 
 
 def draw_pentane(
@@ -130,7 +131,7 @@ def draw_pentane(
     around = np.linspace(0, 2 * np.pi, 30)
     ellipses = places[:, None] + 9 * (factors @ [np.cos(around), np.sin(around)]).mT
     chart.add_collection(PolyCollection(list(ellipses), fc="none", ec="white"), autolim=False)
-    chart.plot(first, second, "o", color="white", mec="black", ms=9)
+    chart.plot(first, second, "o", color="white", mec="black", ms=9, clip_on=False, in_layout=False)
 
     torsions = np.radians([[first, second]])
     _draw_beads(picture, _beads(torsions)[0])
@@ -142,7 +143,7 @@ def draw_pentane(
     errors.axhline(0, color=GREY)
     best = _solve(temperature, _FINEST, "full")[1]
     plot_clipped_points(errors, modes, 100 * (timescales / best - 1), PURPLE)
-    figure.caption = "Timescales: " + ", ".join(f"{time:.3g}" for time in timescales)
+    figure.caption = "Timescales: " + ", ".join(f"{time:#.3g}" for time in timescales)
     return figure
 
 

@@ -124,11 +124,16 @@ def test_the_scripts_forces_are_minus_the_gradient_of_the_energy(script):
 
 
 @pytest.mark.slow
-def test_a_few_steps_of_the_script_repeat_and_its_settings_are_the_stored_ones(script):
-    first, second = (
-        script.run(script.zigzag(), 1, 2.5e-4, 20, np.random.default_rng(0)) for _ in range(2)
-    )
-    assert (first == second).all() and 0.1 < np.ptp(first) < 2 * np.pi
+def test_a_short_run_of_the_script_repeats(script, monkeypatch):
+    for name, value in {"RUNS": 3, "WARM_UP": 1, "LAGS": (0.25,), "BINS": 6}.items():
+        monkeypatch.setattr(script, name, value)
+    first, second = (script.simulate(1, 2.5e-4, 300, np.random.default_rng(0)) for _ in range(2))
+    assert first | {"seconds": 0} == second | {"seconds": 0}
+    assert first.keys() == RECORD["simulations"]["springs"].keys()
+    assert 1 < first["timescales"][0][0] < 6
+
+
+def test_the_scripts_settings_are_the_stored_ones(script):
     for name, settings in script.SIMULATIONS.items():
         assert settings.items() <= RECORD["simulations"][name].items()
     assert (script.SEED, list(script.LAGS)) == (RECORD["seed"], RECORD["lags"])
