@@ -7,7 +7,7 @@ import pytest
 from tests.course.notebooks import NOTEBOOKS, ROOT, blocks, prose
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-WITH_FITS = ("README.md", "diffusion.md")
+WITH_FITS = ("README.md", "diffusion.md", "diffusion-tensor.md")
 
 
 @pytest.mark.parametrize(
