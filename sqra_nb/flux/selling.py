@@ -100,7 +100,8 @@ class TensorLinks:
     """
 
     def __init__(self, tensors: Array, neighbours: Array, describe: Callable[[int], str]) -> None:
-        self._neighbours = neighbours
+        # One more column makes the neighbours of −1 be −1, so a blocked walk stays blocked.
+        self._neighbours = np.pad(neighbours, [(0, 0), (0, 0), (0, 1)], constant_values=-1)
         self._is_corner = (neighbours < 0).any(axis=1).sum(axis=0) > 1  # walls on several axes
         self.inverses = np.linalg.inv(tensors)
         self._resistivities = 1 / np.einsum("naa->na", tensors)  # 1/M_aa for each cell and axis
@@ -117,12 +118,12 @@ class TensorLinks:
 
     @cached_property
     def halves(self) -> sparse.csr_array:
-        """What each cell (row) gives to its links, if its weight is 1. Add the transpose for c."""
+        """The half of each link's c_ij that cell i gives, for w_i = 1. Add the transpose for c."""
         return self._stretched(1)[0]
 
     @cached_property
     def doubled(self) -> tuple[sparse.csr_array, Array]:
-        """The same for links twice as long, and the cells that have such a link blocked by a wall.
+        """The same for links twice as long, and the mask of the cells that have one blocked.
 
         The estimate of the grid error compares them with the true links.
         """
@@ -140,41 +141,48 @@ class TensorLinks:
         is_link = (ends >= 0) & (ends != starts) & (values > 0)
         size = len(self.inverses)
         halves = sparse.csr_array((values[is_link], (starts[is_link], ends[is_link])), (size, size))
-        return halves, starts[ends < 0]
+        return halves, np.bincount(starts[ends < 0], minlength=size) > 0
+
+    def _walk(self, offset: Array, cells: Array) -> Array:
+        """Follow `offset` from face to face. Row n holds the cells after n steps; −1 if blocked."""
+        path = [cells]
+        for axis in _staircase(offset):
+            path.append(self._neighbours[axis, int(offset[axis] > 0), path[-1]])
+        return np.array(path)
+
+    def long_paths(self) -> Iterator[Array]:
+        """The result of `_walk` for each offset that spans more than one bin along some axis."""
+        for (offset, cells, _), sign in product(self._groups, (-1, 1)):
+            if np.abs(offset).max() > 1:
+                yield self._walk(sign * offset, cells)
 
     def _hops(self, offset: Array, cells: Array, rates: Array) -> Iterator[Hops]:
-        """Follow the links from `cells` along `offset` face by face, so that none leaps a wall."""
-        # The resistivity along the link, Σ e_a²/M_aa. It leaves out the correlations, since the
-        # choice of the offsets already follows those.
-        at_start = total = self._resistivities[cells] @ offset**2
-        ends = cells
-        axes = _staircase(offset)
-        for axis in axes:
-            ends = self._neighbours[axis, int(offset[axis] > 0), ends]
-            is_open = ends >= 0
-            if not is_open.all():
-                yield cells[~is_open], ends[~is_open], rates[~is_open]
-                yield from self._slide(offset, cells[~is_open], rates[~is_open], axis)
-            cells, ends, rates, at_start, total = (
-                each[is_open] for each in (cells, ends, rates, at_start, total)
-            )
-            total = total + self._resistivities[ends] @ offset**2
+        """The links from `cells` along `offset`, and the hops that replace the blocked ones."""
+        path = self._walk(offset, cells)
         # The cells on the way are resistors in series, so use their mean resistivity in place of
         # the first cell's. For a diagonal tensor, this is the usual harmonic mean of D on a face.
-        yield cells, ends, rates * at_start / (total / (len(axes) + 1))
+        # The resistivity is taken as Σ e_a²/M_aa. The full eᵀM⁻¹e would make links too slow, since
+        # each offset is chosen to make it small in the first cell.
+        resistivities = self._resistivities[path] @ offset**2
+        yield cells, path[-1], rates * resistivities[0] / resistivities.mean(axis=0)
+        is_blocked = path[-1] < 0
+        if is_blocked.any():
+            wall_axes = np.take(_staircase(offset), (path[1:, is_blocked] < 0).argmax(axis=0))
+            yield from self._slide(offset, cells[is_blocked], rates[is_blocked], wall_axes)
 
-    def _slide(self, offset: Array, cells: Array, rates: Array, wall_axis: int) -> Iterator[Hops]:
-        """Replace the links that a wall across `wall_axis` blocks by hops along that wall.
+    def _slide(self, offset: Array, cells: Array, rates: Array, wall_axes: Array) -> Iterator[Hops]:
+        """Replace the links that a wall across `wall_axes` blocks by hops along that wall.
 
         Without these, diffusion beside a wall would be too slow. At a corner, a slanted link is
         replaced along all axes, since a ragged wall could otherwise cut the cell off.
         """
         takes_all_axes = self._is_corner[cells] & (np.count_nonzero(offset) > 1)
         for axis in range(len(offset)):
-            # If the current M∇f of a function f runs along this axis, then ∇f is parallel to the
-            # axis's row of M⁻¹. That tells how much more f changes over the link than over one bin.
+            # A link adds ρ·(Δf)² to the sum in equation (5) of chapter 1, and the hops up and down
+            # this axis shall add as much. If the current M∇f runs along the axis, ∇f is parallel to
+            # the axis's row of M⁻¹. That gives the ratio of Δf over the link to Δf over one bin.
             gradients = self.inverses[cells, axis]
             ratios = gradients @ offset / gradients[:, axis]
-            ratios *= takes_all_axes | (axis != wall_axis)
+            ratios *= takes_all_axes | (axis != wall_axes)
             for neighbours in self._neighbours[axis]:
                 yield cells, neighbours[cells], rates * ratios**2 / 2

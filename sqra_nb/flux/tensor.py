@@ -103,7 +103,8 @@ class DiffusionTensor:
         if self.matrix.shape != square:
             raise ValueError(
                 f"the tensor has shape {self.matrix.shape}, which does not fit here; give a matrix "
-                f"of shape {square}, or a function that returns such matrices"
+                f"of shape {square} or a function. An array of shape (n_cells, {len(mesh)}, "
+                f"{len(mesh)}) works too, but only on the one grid that has those cells"
             )
         return np.broadcast_to(self.matrix, mesh[0].shape + square).copy()
 
@@ -188,7 +189,7 @@ def require_tensor_grid(grid: Grid) -> None:
         )
 
 
-def cell_areas(grid: RectangularGrid, cells: Array) -> Array:
+def width_products(grid: RectangularGrid, cells: Array) -> Array:
     """The products h_a·h_b of each cell's widths. Dividing D by them gives it in cell widths."""
     lines = enumerate(axes_of(grid))
     widths = np.column_stack([line.widths[bins_of(grid, cells, axis)] for axis, line in lines])
@@ -198,7 +199,7 @@ def cell_areas(grid: RectangularGrid, cells: Array) -> Array:
 def tensor_links(
     grid: RectangularGrid, tensor: DiffusionTensor, cells: Array
 ) -> tuple[TensorLinks, Array]:
-    """The links between some `cells` of a grid, and each axis's `along_axis` in those cells."""
+    """The links between some `cells` of a grid, and 1/(D⁻¹)_aa for each axis and cell."""
     ndim = grid.ndim
     require_memory(_BYTES_PER_ENTRY * ndim**2 * len(cells), f"a diffusion tensor on {grid!r}")
     per_cell_shapes = [(grid.n_cells, ndim, ndim), (*grid.shape, ndim, ndim)]
@@ -207,13 +208,13 @@ def tensor_links(
     else:
         tensors = tensor(*mesh_of(grid, cells))
     _require_valid(grid, tensors, cells)
-    areas = cell_areas(grid, cells)
+    products = width_products(grid, cells)
     links = TensorLinks(
-        (tensors + tensors.mT) / (2 * areas),
+        (tensors + tensors.mT) / (2 * products),
         neighbour_indices(grid, cells),
         lambda index: describe_cell(grid, int(cells[index])),
     )
-    return links, np.einsum("naa->an", areas) / np.einsum("naa->an", links.inverses)
+    return links, np.einsum("naa->an", products) / np.einsum("naa->an", links.inverses)
 
 
 def along_axis(tensor: DiffusionTensor, axis: int, *coordinates: Array) -> Array:

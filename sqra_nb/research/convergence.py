@@ -348,9 +348,9 @@ def converge(
         The noise amplitude σ, which sets kT = D = σ²/2. Give either this, or `kT` and `diffusion`.
     kT : float, optional
         The thermal energy, in the potential's unit.
-    diffusion : float, callable or tuple, optional
-        The diffusion coefficient D, in length²/time: a number or a function, or a tuple with one
-        of these per axis. For a `Surface` the default is 1.
+    diffusion : float, callable, tuple or DiffusionTensor, optional
+        The diffusion coefficient D, in length²/time: a number or a function, a tuple with one of
+        these per axis, or a tensor. For a `Surface` the default is 1.
     max_energy : float, optional
         Exclude the cells more than this above the minimum, in the potential's unit.
     largest_component : bool, default False

@@ -214,7 +214,7 @@ class Surface:
         ----------
         temperature : float, default 300
             In kelvin. It has no effect if the energies are in kT.
-        diffusion : float, callable, array_like, tuple or Surface, default 1.0
+        diffusion : float, callable, array_like, tuple, DiffusionTensor or Surface, default 1.0
             The diffusion coefficient D, in (the grid's unit of length)² per unit of time. It may
             be anything that `Model` takes, or a second `Surface` that tabulates D against position,
             for example from `read_surface`. The unit of such a table is not converted, so do that

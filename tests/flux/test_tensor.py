@@ -257,6 +257,18 @@ def test_the_grid_error_of_a_flux_counts_long_links_into_a_region():
     assert flux.grid_error == pytest.approx(error, rel=0.3)
 
 
+def test_a_ridge_that_long_links_leap_gives_a_warning():
+    """Both bins suit a diagonal D, but their shape makes the tensor's links 28 bins long."""
+
+    def energy(x, y):
+        return 3.8 * np.exp(-((x / 0.01) ** 2) / 2) + 4 * x**2
+
+    grid = sq.RectangularGrid([(-1.5, 1.5), (0, 1)], (1200, 10), (False, True))
+    exact = slowest(sq.Model(grid, energy, kT=1, diffusion=1))  # The mode does not depend on y.
+    with pytest.warns(sq.AccuracyWarning, match="grid error"):
+        assert slowest(model(grid, energy, correlated(0.7))) > 1.3 * exact
+
+
 def one_point_only(a, b):
     slope = 1.5 * math.cos(a)
     return np.array([[1, slope], [slope, 1 + slope**2]])
@@ -329,7 +341,7 @@ def test_a_3d_tensor_with_two_negative_eigenvalues_is_refused():
         (sq.RectangularGrid([(0, 1)] * 4, 3), np.eye(4), {}, "up to 3 axes"),
         (sq.HexagonalGrid([(0, 1)] * 2, 5), np.eye(2), {}, "evenly spaced RectangularGrid"),
         (sq.RectangularGrid.from_centers([[0, 1, 3]] * 2), np.eye(2), {}, "evenly spaced"),
-        (SQUARE, np.eye(2), {"method": "neighbors"}, 'needs method "exact"'),
+        (SQUARE, np.eye(2), {"method": "neighbors"}, 'use "exact"'),
         (SQUARE, np.eye(3), {}, r"shape \(2, 2\)"),
         (SQUARE, lambda x, y: x + y, {}, r"matrix of shape \(2, 2\)"),
         (SQUARE, lambda x: np.eye(2), {}, "must take 2 argument"),

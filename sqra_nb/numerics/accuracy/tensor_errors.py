@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...flux.selling import TensorLinks
 from ...inputs.checks import Array
 from ..solvers.chain import row_indices
 from .error_terms import resistance_inside_region
@@ -22,6 +23,11 @@ from .rayleigh import RayleighQuotient
 # and the changes may cancel by chance. So the error is taken to be at least this many times their
 # mean relative square. On 650 random coarse models, 0.5 let one rate pass that was 17 % off.
 _SAFETY_FACTOR = 0.75
+# Where a wall blocks long links, f adjusts within a few cells in a way that the second sum cannot
+# show. In random boxes, that changed the rate by up to a third of those cells' share, and mostly by
+# far less. This fraction of the share was enough to warn of every error over 10 %.
+_WALL_LAYER_ERROR = 0.1
+_MAX_RIDGE = 20.0  # kT; a higher ridge says nothing new, and its weight could overflow
 
 
 @dataclass
@@ -42,6 +48,18 @@ def _displacements(table: NeighbourTable, starts: Array, ends: Array) -> Array:
     return vectors - (upper - lower) * np.round(vectors / (upper - lower)) * is_periodic
 
 
+def _doubts_of_long_links(links: TensorLinks, log_pi: Array, near_walls: Array) -> Array:
+    """For each cell, the relative error that its long links may hide from the second sum."""
+    doubts = np.zeros(len(log_pi))
+    for path in links.long_paths():
+        # A link knows only the energies at its ends. A ridge in between, which its double would
+        # leap too, adds the resistance exp(height) for each cell on it.
+        heights = np.minimum(log_pi[path[0]], log_pi[path[-1]]) - log_pi[path]
+        from_ridges = np.expm1(heights.clip(0, _MAX_RIDGE)).mean(axis=0) * (path[-1] >= 0)
+        np.maximum.at(doubts, path[0], from_ridges + _WALL_LAYER_ERROR * near_walls[path[0]])
+    return doubts
+
+
 def tensor_errors(table: NeighbourTable, quotient: RayleighQuotient) -> tuple[Array, LinkErrors]:
     """Each cell's share of the Dirichlet form, and the errors of the links."""
     assert table.tensor_links
@@ -55,11 +73,12 @@ def tensor_errors(table: NeighbourTable, quotient: RayleighQuotient) -> tuple[Ar
         row_indices(doubled), quotient.link_shares(doubled, log_pi), len(log_pi)
     )
     changes = doubled_shares - cell_shares
-    at_walls = changes[np.unique(near_walls)].sum()
+    at_walls = changes[near_walls].sum()
     inside = max(changes.sum() - at_walls, -0.9)  # The limit keeps the logarithm finite.
     errors = LinkErrors(math.log1p(inside) / 3, excess_resistance=-at_walls)
     mean_square = changes @ (changes / np.maximum(cell_shares + doubled_shares, 1e-300))
-    errors.least_error = _SAFETY_FACTOR * mean_square
+    hidden = cell_shares @ _doubts_of_long_links(table.tensor_links, log_pi, near_walls)
+    errors.least_error = _SAFETY_FACTOR * mean_square + math.log1p(hidden)
 
     for region in quotient.regions:
         crosses = region.mask[i] != region.mask[j]

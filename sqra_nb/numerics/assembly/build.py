@@ -60,7 +60,9 @@ def assemble(
     if tensor:
         require_tensor_grid(grid)
         if method not in EXACT_METHODS:
-            raise ValueError(f'a diffusion tensor needs method "exact", not {brief(method)}')
+            raise ValueError(
+                f'a diffusion tensor cannot use the method {brief(method)}; use "exact"'
+            )
     fields = diffusion_parts(grid, 1.0 if tensor else diffusion)
     has_seeds = seeds is not None
     problem = Problem(

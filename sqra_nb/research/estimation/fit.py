@@ -134,7 +134,7 @@ def fit_at_lag(
         # transitions.
         mean_row = np.average(basis(grid.centers), axis=0, weights=data.visits.sum(axis=0))
         doubts: Iterable[str] = ()
-        if grid.ndim > 1 and not (correlated or is_pilot):
+        if grid.ndim > 1 and not is_pilot:
             doubts = check_correlation(data, likelihood, optimum.parameters, basis, energies)
         context = FitContext(data, lag, biased, relevant, names, basis, mean_row, optimum, doubts)
         fit = build_result(context, as_profile=max(knots) > 1)
@@ -238,8 +238,8 @@ def estimate_diffusion(
         If the data do not determine D, for example because the lag is too long or the transitions
         are too few, or if the data do not match the model's cells or energies, as for angles in
         degrees on a grid in radians, or for restrained runs. If the data are far from the model, a
-        large fit stops early, with a rough D that is the same everywhere. A diagonal fit also
-        warns if correlated steps would change the slowest rate by more than about 10 %.
+        large fit stops early, with a rough D that is the same everywhere. It also warns if the
+        steps have a correlation that the fit misses, and that moves the slowest rate by over 10 %.
 
     References
     ----------

@@ -219,6 +219,12 @@ def _check_axis(fit: FitContext, axis: int) -> Iterator[str]:
         )
 
 
+def narrow_error(fit: FitContext) -> float:
+    """The relative error that the correlations of a tensor add to its smallest eigenvalue."""
+    # At a strong correlation tanh z, that eigenvalue falls like exp(−2z).
+    return 2 * standard_error(fit.mean_row, fit.optimum.covariances[fit.data.grid.ndim :]).max()
+
+
 def _check_tensor(fit: FitContext) -> Iterator[str]:
     """Report if the steps are so correlated that the smallest eigenvalue of D is unknown."""
     data, optimum = fit.data, fit.optimum
@@ -227,10 +233,8 @@ def _check_tensor(fit: FitContext) -> Iterator[str]:
         return
     tensors = tensors_from(optimum.parameters @ fit.basis(data.grid.centers).T, ndim)
     widths = np.average(narrowness(tensors), axis=0, weights=data.visits.sum(axis=0))
-    # At a strong correlation tanh z, the smallest eigenvalue falls like exp(−2z).
-    error = 2 * standard_error(fit.mean_row, optimum.covariances[ndim:]).max()
     is_unresolved = (widths * data.steps * optimum.parts).min() < _MIN_PARTS_ACROSS
-    if is_unresolved or widths.min() < _MIN_NARROWNESS or error > _MAX_RELATIVE_ERROR:
+    if is_unresolved or widths.min() < _MIN_NARROWNESS or narrow_error(fit) > _MAX_RELATIVE_ERROR:
         yield (
             "the data do not fix D in the direction in which it is smallest; use more bins or more "
             "frames, or coordinates whose steps are less correlated, such as a sum and a difference"

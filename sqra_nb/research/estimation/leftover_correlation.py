@@ -1,4 +1,4 @@
-"""Check whether a fit of a diagonal D has missed a correlation between the axes that matters.
+"""Check whether a fit of D has missed a correlation between the axes that matters.
 
 A potential with a slanted valley correlates the moves along two axes even if D is diagonal. So the
 moves are compared with what the fitted model predicts. Their *score* is the derivative of their
@@ -7,12 +7,13 @@ Otherwise the mean, divided by the *information* (the expected squared score), i
 correlation that was missed. The check puts that correlation into D, and solves the model again.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from ...flux import DiffusionTensor
-from ...flux.tensor import MAX_TENSOR_AXES, cell_areas, takes_tensor
+from ...flux.tensor import MAX_TENSOR_AXES, takes_tensor, width_products
 from ...grids import RectangularGrid
 from ...inputs.checks import Array, DiscretizationError, error_size
 from ...model import Model
@@ -57,8 +58,8 @@ def _slowest_rate(grid: RectangularGrid, energies: Array, parameters: Array) -> 
     """The slowest rate for these parameters of the tensor in each cell, and energies in kT."""
     # Measure lengths in bins, which makes an uneven grid even. A cell's volume becomes an entropy.
     in_bins = RectangularGrid([(0, n) for n in grid.shape], grid.shape, grid.periodic)
-    areas = cell_areas(grid, np.arange(grid.n_cells))
-    tensor = DiffusionTensor(tensors_from(parameters, grid.ndim) / areas)
+    products = width_products(grid, np.arange(grid.n_cells))
+    tensor = DiffusionTensor(tensors_from(parameters, grid.ndim) / products)
     free_energies = energies - np.log(grid.volumes)
     spectrum = Model(in_bins, free_energies, kT=1, diffusion=tensor, diagnostics=False).spectrum()
     return -spectrum.eigenvalues[1 + np.argmax(spectrum.populations[1:] > _MIN_POPULATION)]
@@ -67,7 +68,7 @@ def _slowest_rate(grid: RectangularGrid, energies: Array, parameters: Array) -> 
 def check_correlation(
     data: Transitions, likelihood: Likelihood, parameters: Array, basis: Basis, energies: Array
 ) -> Iterator[str]:
-    """Report if correlated steps would change the slowest rate of a diagonal fit.
+    """Report if correlated steps that the fit leaves unexplained would change the slowest rate.
 
     `parameters` are the fitted ones, and `energies` the unbiased ones in kT.
     """
@@ -82,17 +83,20 @@ def check_correlation(
                 f"most {MAX_TENSOR_AXES} of them with correlated=True"
             )
         return
+    is_diagonal = len(parameters) == grid.ndim
+    if is_diagonal:
+        parameters = np.pad(parameters, [(0, math.comb(grid.ndim, 2)), (0, 0)])
     pairs = likelihood.correlation_scores(parameters)
     missed = np.array([_missed_correlation(data, *pair) for pair in pairs])
     if not missed.any():
         return
-    z = np.arctanh(missed.clip(-0.95, 0.95))  # Noise can take an estimate past ±1.
-    log_diffusion = parameters @ basis(grid.centers).T
+    fitted = parameters @ basis(grid.centers).T
+    corrected = fitted.copy()
+    corrected[grid.ndim :] += np.arctanh(missed.clip(-0.95, 0.95))  # Noise can go past ±1.
     try:
-        diagonal, full = (
-            _slowest_rate(grid, energies, np.vstack([log_diffusion, each])) for each in (0 * z, z)
+        change = np.log(
+            _slowest_rate(grid, energies, fitted) / _slowest_rate(grid, energies, corrected)
         )
-        change = np.log(diagonal / full)
     except DiscretizationError:  # The links would be too long, so nothing rules out a large change.
         change = np.nan
     if not abs(change) <= _MAX_CHANGE:
@@ -100,13 +104,18 @@ def check_correlation(
         means = np.average(missed, axis=1, weights=visits)
         spreads = np.sqrt(np.average((missed - means[:, None]) ** 2, axis=1, weights=visits))
         remedy = "fit the full tensor with correlated=True"
-        if spreads.max() > _MAX_SPREAD:
+        if not is_diagonal:
+            remedy = (
+                "use more knots. If that does not help, the correlation is no sum of one curve per "
+                "axis; then choose coordinates in which it is, such as a sum and a difference"
+            )
+        elif spreads.max() > _MAX_SPREAD:
             remedy += " and knots, since the correlation varies with position"
         if not takes_tensor(grid):
             remedy += ", on an evenly spaced grid"
         size = "too large to estimate" if np.isnan(change) else f"estimated at {error_size(change)}"
         yield (
             f"the steps along different axes have a correlation of about "
-            f"{min(np.hypot(means, spreads).max(), 1):.2g}, which a diagonal D leaves out. The "
+            f"{min(np.hypot(means, spreads).max(), 1):.2g}, which the fitted D leaves out. The "
             f"error of the slowest rate is {size}; {remedy}"
         )

@@ -190,18 +190,15 @@ class Likelihood:
         table = self._subgrid.propagate(diffusion, self._start, self._readout)
         return table.ravel().clip(0) + self._floor
 
-    def correlation_scores(self, diagonal: Array) -> Iterator[tuple[Array, float]]:
-        """For each pair of axes, the score of each transition for a constant correlation.
+    def correlation_scores(self, parameters: Array) -> Iterator[tuple[Array, float]]:
+        """For each pair of axes, each transition's score for a constant added to its correlation.
 
-        The scores are taken at the parameters of a `diagonal` fit, and come with the information in
-        one transition.
+        `parameters` describe a full tensor. The scores come with the information in one transition.
         """
-        ndim = len(diagonal)
-        parameters = np.pad(diagonal, [(0, math.comb(ndim, 2)), (0, 0)])
         expected = self._expected(parameters)
-        for row in range(ndim, len(parameters)):
+        for row in range(self._data.grid.ndim, len(parameters)):
             changed = parameters.copy()
-            changed[row, 0] = _DIFFERENCE_STEP
+            changed[row, 0] += _DIFFERENCE_STEP
             scores = (self._expected(changed) / expected - 1) / _DIFFERENCE_STEP
             yield scores[self._table_entries], np.average(scores**2, weights=expected)
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from ...flux import DiffusionTensor
 from ...inputs.checks import Array, whole_number
-from .correlations import tensors_from
-from .fit_diagnostics import FitContext, diagnose
+from .correlations import narrowness, tensors_from
+from .fit_diagnostics import FitContext, diagnose, narrow_error
 from .profile import Profile, standard_error
 
 if TYPE_CHECKING:
@@ -32,6 +32,9 @@ class _Summary:
     mean_diffusion: Array
     relative_errors: Array  # the standard error of each mean_diffusion, divided by its value
     correlations: Array  # that of each pair of axes, at the mean parameters; empty if D is diagonal
+    # For a tensor: the first axis's D times 1 − ρ², and its relative error. ρ is the strongest
+    # correlation of an axis with the others, to which the slowest rates are sensitive.
+    narrowest: tuple[float, ...]
     bounds: Array  # the lower and upper end of each axis
     most_visited: Array  # the centre of the cell in which the most transitions start
 
@@ -152,11 +155,13 @@ def build_result(context: FitContext, as_profile: bool) -> DiffusionFit:
     mean_diffusion = np.exp(mean_parameters[: grid.ndim])
     relative_errors = standard_error(context.mean_row, optimum.covariances[: grid.ndim])
     correlations = np.zeros(0)
+    narrowest: tuple[float, ...] = ()
     diffusion: Any
     errors: Any
     if len(mean_parameters) > grid.ndim:
         unit_diagonal = np.r_[np.zeros(grid.ndim), mean_parameters[grid.ndim :]]
         correlations = tensors_from(unit_diagonal[:, None], grid.ndim)[0]
+        narrowest = mean_diffusion[0] * narrowness(correlations).min() ** 2, narrow_error(context)
         correlations = correlations[np.tril_indices(grid.ndim, -1)]
         matrix: Any = Profile(context.basis, optimum.parameters)
         errors = Profile(context.basis, optimum.parameters, optimum.covariance)
@@ -175,6 +180,7 @@ def build_result(context: FitContext, as_profile: bool) -> DiffusionFit:
         mean_diffusion,
         relative_errors,
         correlations,
+        narrowest,
         grid.bounds,
         grid.centers[context.data.visits.sum(axis=0).argmax()],
     )
@@ -235,6 +241,8 @@ class LagScan:
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw D against the lag time. A hollow dot marks a fit that has a warning.
 
+        For a tensor, one more curve shows D across the correlated steps. It must level off too.
+
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
@@ -257,9 +265,13 @@ class LagScan:
         from ...figures.diffusion_fits import plot_against_lag
 
         trusted = np.array([not fit.doubts for fit in self])
-        relative_errors = self.errors / self.diffusion
+        values, relative_errors = self.diffusion, self.errors / self.diffusion
         labels = [f"along {name}" for name in self[0]._summary.names]
-        return plot_against_lag(ax, self.lags, self.diffusion, relative_errors, trusted, labels)
+        if self[0]._summary.narrowest:
+            narrow, errors = np.transpose([fit._summary.narrowest for fit in self])
+            values, relative_errors = np.c_[values, narrow], np.c_[relative_errors, errors]
+            labels.append(f"{labels[0]}, times 1 − correlation²")
+        return plot_against_lag(ax, self.lags, values, relative_errors, trusted, labels)
 
     def __len__(self) -> int:
         return len(self._fits)

@@ -25,7 +25,7 @@ from scipy.special import ive
 
 from ...flux.diffusion import harmonic_mean
 from ...flux.selling import Hops, TensorLinks
-from ...flux.tensor import cell_areas
+from ...flux.tensor import width_products
 from ...grids.rectangular import face_axes
 from ...inputs.checks import Array
 from ...inputs.fields import describe_place
@@ -179,7 +179,7 @@ class Subgrid:
         neighbours[self._axes, 0, above] = below
         neighbours[self._axes, 1, below] = above
         # With lengths in subcells, the correction for the binning is 1/(12τ) along each axis.
-        in_subcells = tensors / cell_areas(self._fine, self._subcells)
+        in_subcells = tensors / width_products(self._fine, self._subcells)
         in_subcells += np.eye(ndim) / (12 * self._lag)
         volumes = self._fine.volumes[self._subcells]
         halves = TensorLinks(

@@ -54,6 +54,8 @@ def test_the_errors_are_those_of_a_sample_covariance():
     expected = np.sqrt((np.outer(tensor.diagonal(), tensor.diagonal()) + tensor**2) / frames)
     assert scan[0].errors == pytest.approx(expected, rel=0.2)
     assert scan.diffusion[0] == pytest.approx(tensor.diagonal(), rel=0.03)
+    across = scan.plot().get_legend_handles_labels()[0][-1].get_ydata()
+    assert across == pytest.approx([1 - 0.6**2], rel=0.03)
 
 
 @pytest.mark.parametrize("is_even", [True, False])
@@ -114,6 +116,23 @@ def test_a_correlation_that_changes_sign_warns_and_its_remedy_works(sheared_runs
     assert -found.eigenvalues[1:] == pytest.approx(TORUS_RATES, rel=0.05)
     assert fit.errors(np.zeros(5), 0).shape == (5, 2, 2)
     assert len(fit.plot().lines) == 2
+
+
+def test_a_tensor_fit_warns_of_a_correlation_that_its_curves_cannot_follow():
+    """The correlation is 0.85·sin x·sin y on a flat torus, so the drift is the divergence of D."""
+    rng, step, frames = np.random.default_rng(0), 0.002, []
+    x, y = rng.uniform(*CIRCLE, (2, 300))
+    for _ in range(4000):
+        rho = 0.85 * np.sin(x) * np.sin(y)
+        a, b = rng.normal(0, np.sqrt(2 * step), (2, len(x)))
+        x, y = (
+            x + 0.85 * np.sin(x) * np.cos(y) * step + a,
+            y + 0.85 * np.cos(x) * np.sin(y) * step + rho * a + np.sqrt(1 - rho**2) * b,
+        )
+        frames.append(np.c_[x, y])
+    runs = list(np.swapaxes(frames[::50], 0, 1))
+    with pytest.warns(sq.AccuracyWarning, match="no sum of one curve per axis"):
+        sq.estimate_diffusion(torus(32, 2), runs, 0.1, 0.1, knots=3, correlated=True)
 
 
 def test_estimate_model_fits_a_tensor_under_a_bias():
