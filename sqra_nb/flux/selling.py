@@ -49,8 +49,8 @@ def _obtuse_superbases(tensors: Array) -> tuple[Array, Array]:
     while len(cells):
         vectors = superbases[cells]
         products[cells] = found = (vectors @ tensors[cells] @ vectors.mT)[:, first, second]
-        is_within_limit = np.abs(vectors).max(axis=(1, 2)) <= _MAX_OFFSET
-        cells = cells[(found.max(axis=1) > noise[cells]) & is_within_limit]
+        cells = cells[(found > noise[cells, None]).any(axis=1)]
+        cells = cells[(np.abs(superbases[cells]) <= _MAX_OFFSET).all(axis=(1, 2))]
         # Selling's step: where b_iᵀ M b_j > 0, reverse b_i and keep b_j. The d − 1 other vectors
         # share the change, so that the sum stays zero. Each step lowers Σ bᵀ M b, so the loop ends.
         pair = products[cells].argmax(axis=1)
@@ -163,7 +163,7 @@ class TensorLinks:
         # the first cell's. For a diagonal tensor, this is the usual harmonic mean of D on a face.
         # The resistivity is taken as Σ e_a²/M_aa. The full eᵀM⁻¹e would make links too slow, since
         # each offset is chosen to make it small in the first cell.
-        resistivities = self._resistivities[path] @ offset**2
+        resistivities = np.tensordot(self._resistivities.take(path, axis=0), offset**2, axes=1)
         yield cells, path[-1], rates * resistivities[0] / resistivities.mean(axis=0)
         is_blocked = path[-1] < 0
         if is_blocked.any():
