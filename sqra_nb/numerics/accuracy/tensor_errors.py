@@ -27,6 +27,7 @@ _SAFETY_FACTOR = 0.75
 # show. In random boxes, that changed the rate by up to a third of those cells' share, and mostly by
 # far less. This fraction of the share was enough to warn of every error over 10 %.
 _WALL_LAYER_ERROR = 0.1
+_MIN_RIDGE = 0.5  # kT; smooth ground bulges this much between a link's ends, and the sum sees that
 _MAX_RIDGE = 20.0  # kT; a higher ridge says nothing new, and its weight could overflow
 
 
@@ -55,7 +56,7 @@ def _doubts_of_long_links(links: TensorLinks, log_pi: Array, near_walls: Array) 
         # A link knows only the energies at its ends. A ridge in between, which its double would
         # leap too, adds the resistance exp(height) for each cell on it.
         heights = np.minimum(log_pi[path[0]], log_pi[path[-1]]) - log_pi[path]
-        from_ridges = np.expm1(heights.clip(0, _MAX_RIDGE)).mean(axis=0) * (path[-1] >= 0)
+        from_ridges = np.expm1((heights - _MIN_RIDGE).clip(0, _MAX_RIDGE)).mean(axis=0) * (path[-1] >= 0)
         np.maximum.at(doubts, path[0], from_ridges + _WALL_LAYER_ERROR * near_walls[path[0]])
     return doubts
 
