@@ -49,16 +49,17 @@ def _displacements(table: NeighbourTable, starts: Array, ends: Array) -> Array:
     return vectors - (upper - lower) * np.round(vectors / (upper - lower)) * is_periodic
 
 
-def _doubts_of_long_links(links: TensorLinks, log_pi: Array, near_walls: Array) -> Array:
+def _hidden_errors(links: TensorLinks, log_pi: Array, near_walls: Array) -> Array:
     """For each cell, the relative error that its long links may hide from the second sum."""
-    doubts = np.zeros(len(log_pi))
+    errors = np.zeros(len(log_pi))
     for path in links.long_paths():
         # A link knows only the energies at its ends. A ridge in between, which its double would
         # leap too, adds the resistance exp(height) for each cell on it.
         heights = np.minimum(log_pi[path[0]], log_pi[path[-1]]) - log_pi[path]
-        from_ridges = np.expm1((heights - _MIN_RIDGE).clip(0, _MAX_RIDGE)).mean(axis=0) * (path[-1] >= 0)
-        np.maximum.at(doubts, path[0], from_ridges + _WALL_LAYER_ERROR * near_walls[path[0]])
-    return doubts
+        resistances = np.expm1((heights - _MIN_RIDGE).clip(0, _MAX_RIDGE))
+        from_ridges = np.where(path[-1] >= 0, resistances.mean(axis=0), 0)  # if not blocked
+        np.maximum.at(errors, path[0], from_ridges + _WALL_LAYER_ERROR * near_walls[path[0]])
+    return errors
 
 
 def tensor_errors(table: NeighbourTable, quotient: RayleighQuotient) -> tuple[Array, LinkErrors]:
@@ -78,7 +79,7 @@ def tensor_errors(table: NeighbourTable, quotient: RayleighQuotient) -> tuple[Ar
     inside = max(changes.sum() - at_walls, -0.9)  # The limit keeps the logarithm finite.
     errors = LinkErrors(math.log1p(inside) / 3, excess_resistance=-at_walls)
     mean_square = changes @ (changes / np.maximum(cell_shares + doubled_shares, 1e-300))
-    hidden = cell_shares @ _doubts_of_long_links(table.tensor_links, log_pi, near_walls)
+    hidden = cell_shares @ _hidden_errors(table.tensor_links, log_pi, near_walls)
     errors.least_error = _SAFETY_FACTOR * mean_square + math.log1p(hidden)
 
     for region in quotient.regions:

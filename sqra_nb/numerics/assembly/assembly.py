@@ -49,9 +49,8 @@ class Problem:
     largest_component: bool
     has_seeds: bool
     surface: SurfaceEnergies | None  # if the energies come from a Surface
-    tensor: (
-        DiffusionTensor | None
-    )  # If given, `diffusion` is 1 and serves only to choose the cells.
+    # With a tensor, `diffusion` is 1 and serves only to find the connected cells.
+    tensor: DiffusionTensor | None
 
 
 @dataclass

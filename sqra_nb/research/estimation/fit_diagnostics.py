@@ -106,7 +106,7 @@ class FitContext:
     # with an axis's parameters is the mean of that axis's ln D.
     mean_row: Array
     optimum: Optimum
-    # The lazy check for correlated steps, which is too costly to run unless all else is well.
+    # The messages of `leftover_correlation.py`. That costly check runs only when they are read.
     correlation_doubts: Iterable[str]
     stopped_early: bool = False  # whether a hopeless pilot fit stands in for the full one
 

@@ -48,9 +48,8 @@ def _missed_correlation(data: Transitions, scores: Array, information: float) ->
         sums = np.bincount(of_starts, data.weights * residuals, len(counts))
         variances = np.bincount(of_starts, data.weights * residuals**2, len(counts))
         is_significant = np.abs(sums) > _STANDARD_ERRORS * np.sqrt(variances)
-        found += np.divide(sums, counts, out=np.zeros(len(sums)), where=is_significant)[
-            block_of_cell
-        ]
+        means = np.divide(sums, counts, out=np.zeros(len(sums)), where=is_significant)
+        found += means[block_of_cell]
     return found
 
 
