@@ -123,7 +123,7 @@ class TensorLinks:
 
     @cached_property
     def doubled(self) -> tuple[sparse.csr_array, Array]:
-        """The same for links twice as long, and the mask of the cells that have one blocked.
+        """The same for links twice as long, and a mask of the cells where a wall blocks one.
 
         The estimate of the grid error compares them with the true links.
         """
@@ -179,8 +179,8 @@ class TensorLinks:
         takes_all_axes = self._is_corner[cells] & (np.count_nonzero(offset) > 1)
         for axis in range(len(offset)):
             # A link adds ρ·(Δf)² to the sum in equation (5) of chapter 1, and the hops up and down
-            # this axis shall add as much. If the current M∇f runs along the axis, ∇f is parallel to
-            # the axis's row of M⁻¹. That gives the ratio of Δf over the link to Δf over one bin.
+            # this axis should add as much. If the current M∇f runs along the axis, ∇f is parallel
+            # to the axis's row of M⁻¹. That gives the ratio of Δf over the link to Δf over one bin.
             gradients = self.inverses[cells, axis]
             ratios = gradients @ offset / gradients[:, axis]
             ratios *= takes_all_axes | (axis != wall_axes)

@@ -217,6 +217,6 @@ def tensor_links(
     return links, np.einsum("naa->an", products) / np.einsum("naa->an", links.inverses)
 
 
-def along_axis(tensor: DiffusionTensor, axis: int, *coordinates: Array) -> Array:
-    """The D of a walker in a narrow channel along one axis, which is 1 / (D⁻¹)_aa."""
+def conditional_diffusion(tensor: DiffusionTensor, axis: int, *coordinates: Array) -> Array:
+    """1 / (D⁻¹)_aa: the D along one axis if the others are held fixed, as in a narrow channel."""
     return 1 / np.linalg.inv(tensor(*coordinates))[..., axis, axis]

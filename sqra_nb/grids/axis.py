@@ -60,6 +60,11 @@ class Axis:
         )
 
     @property
+    def is_periodic(self) -> bool:
+        """Whether the last bin is followed by the first."""
+        return len(self.gaps) == len(self.centers)
+
+    @property
     def faces(self) -> Faces:
         """The faces between each bin and the next. In one dimension a face has the area 1."""
         first = np.arange(len(self.gaps))
@@ -75,7 +80,7 @@ class Axis:
         and the first again after the last.
         """
         bins = np.arange(len(self.centers))
-        if len(self.gaps) < len(bins):  # only an axis with walls has fewer gaps than bins
+        if not self.is_periodic:
             return self.edges, bins
         edges = np.r_[self.edges[0] - self.widths[-1], self.edges, self.edges[-1] + self.widths[0]]
         return edges, np.r_[bins[-1], bins, 0]

@@ -227,6 +227,11 @@ def box_lengths(grid: Grid) -> Array:
     return grid._lengths
 
 
+def minimum_image(displacements: Array, lengths: Array, periodic: ArrayLike) -> Array:
+    """Measure each displacement the shorter way round on the periodic axes of a box."""
+    return displacements - lengths * np.round(displacements / lengths) * np.asarray(periodic)
+
+
 def wrap_into_box(grid: Grid, points: ArrayLike) -> Array:
     """Return the points as (n, ndim), wrapped on periodic axes. Refuse any beyond a wall."""
     array = as_floats(points, "points")

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ..grids import Grid, RectangularGrid
-from ..grids.base import box_lengths, tiles_of
+from ..grids.base import box_lengths, minimum_image, tiles_of
 from ..grids.subsets import bins_of, coordinates_of, volumes_of
 from ..inputs.checks import Array
 from ..inputs.interfaces import Terrain
@@ -139,9 +139,7 @@ class Projection:
         view = self.view
         start, end = (self._view_cells[ends] for ends in links.coords)
         hops = view.centers[end] - view.centers[start]
-        # On a periodic axis, take the shorter way round (the minimum-image convention).
-        lengths = box_lengths(view)
-        hops -= lengths * np.round(hops / lengths) * view.periodic
+        hops = minimum_image(hops, box_lengths(view), view.periodic)
         current = np.zeros((view.n_cells, view.ndim))
         for side in (start, end):
             np.add.at(current, side, links.data[:, None] * hops / 2)

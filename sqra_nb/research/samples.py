@@ -94,12 +94,6 @@ def in_bins(grid: RectangularGrid, positions: Array) -> Array:
     return np.array([np.interp(x, edges, np.arange(len(edges))) for x, edges in pairs])
 
 
-def minimum_image(grid: RectangularGrid, displacements: Array) -> Array:
-    """Measure each displacement the shorter way round on the periodic axes."""
-    lengths = box_lengths(grid)
-    return displacements - grid.periodic * lengths * np.round(displacements / lengths)
-
-
 def on_circle(grid: RectangularGrid, positions: Array) -> Array:
     """Map each coordinate to a complex number of size 1, so that a periodic axis has no seam.
 

@@ -120,7 +120,7 @@ def _uneven_spacing_error(line: Axis) -> Array:
     that rule cancel between adjacent intervals of equal length; the result is what remains.
     """
     # The distance to the previous centre minus that to the next; taken as zero beside a wall.
-    if len(line.gaps) == len(line.centers):  # a periodic axis
+    if line.is_periodic:
         changes = np.roll(line.gaps, 1) - line.gaps
     else:
         changes = np.zeros(len(line.centers))

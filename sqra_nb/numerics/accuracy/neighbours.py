@@ -97,8 +97,7 @@ class NeighbourTable:
 
         # Find the neighbours. A step past the end of the axis wraps around if the axis is periodic.
         next_bins = (bins + SIDES) % n_bins
-        is_periodic = len(line.gaps) == n_bins
-        has_neighbour = (next_bins == bins + SIDES) | is_periodic
+        has_neighbour = (next_bins == bins + SIDES) | line.is_periodic
         neighbours = (next_bins - bins) * self._stride(axis)  # so far, offsets in the grid index
         if self.kept is None:
             neighbours += cells

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...flux.selling import TensorLinks
+from ...grids.base import minimum_image
 from ...inputs.checks import Array
 from ..solvers.chain import row_indices
 from .error_terms import resistance_inside_region
@@ -27,7 +28,7 @@ _SAFETY_FACTOR = 0.75
 # show. In random boxes, that changed the rate by up to a third of those cells' share, and mostly by
 # far less. This fraction of the share was enough to warn of every error over 10 %.
 _WALL_LAYER_ERROR = 0.1
-_MIN_RIDGE = 0.5  # kT; smooth ground bulges this much between a link's ends, and the sum sees that
+_MIN_RIDGE = 0.5  # kT; a smooth potential can rise this much between a link's ends
 _MAX_RIDGE = 20.0  # kT; a higher ridge says nothing new, and its weight could overflow
 
 
@@ -38,15 +39,14 @@ class LinkErrors:
     smooth: float = 0.0
     excess_resistance: float = 0.0
     edge_shares: float = 0.0
-    least_error: float = 0.0  # the smallest size of the total error that can be vouched for
+    least_error: float = 0.0  # a safety margin: the total error is reported as at least this
 
 
 def _displacements(table: NeighbourTable, starts: Array, ends: Array) -> Array:
     """The vector from each of the cells `starts` to its end, the shorter way round a ring."""
     vectors = table.centers(ends) - table.centers(starts)
     lower, upper = table.bounds
-    is_periodic = [len(line.gaps) == len(line.centers) for line in table.axes]
-    return vectors - (upper - lower) * np.round(vectors / (upper - lower)) * is_periodic
+    return minimum_image(vectors, upper - lower, [line.is_periodic for line in table.axes])
 
 
 def _hidden_errors(links: TensorLinks, log_pi: Array, near_walls: Array) -> Array:

@@ -21,7 +21,7 @@ from ...flux.diffusion import (
 )
 from ...flux.methods import EXACT_METHODS, check_method, exact_network_on
 from ...flux.network import product_network
-from ...flux.tensor import along_axis, require_tensor_grid, tensor_links
+from ...flux.tensor import conditional_diffusion, require_tensor_grid, tensor_links
 from ...grids import Grid, RectangularGrid, VoronoiGrid
 from ...grids.voronoi import is_disconnected_by_radius
 from ...inputs.checks import Array, brief
@@ -213,7 +213,9 @@ def _with_tensor(
         kept,
     )
     network = Network(links.halves + links.halves.T, np.ones(len(cells)))  # All cells are equal.
-    functions: list[FieldLike] = [partial(along_axis, tensor, axis) for axis in range(grid.ndim)]
+    functions: list[FieldLike] = [
+        partial(conditional_diffusion, tensor, axis) for axis in range(grid.ndim)
+    ]
     corrections = subcell_corrections(
         grid, kept, (problem.potential, energy_of), (functions, diffusion), problem.kT
     )

@@ -13,7 +13,7 @@ correlations      describes a full tensor D by parameters that may take any valu
 subgrid           applies exp(τQ), on cells that are narrow compared with the distance covered in τ
 likelihood        finds the most likely parameters and their statistical errors
 fit_diagnostics   decides whether a fit deserves a warning
-leftover_correlation   checks whether a fit has missed a correlation that matters
+missed_correlation  checks whether the steps have a correlation that the fit leaves out
 results           the classes that users get back
 
 `estimate_model` takes the free energy from `smoothing/`, and adds these steps to the fit of D.

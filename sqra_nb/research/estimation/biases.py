@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ...grids import RectangularGrid
+from ...grids.base import box_lengths, minimum_image
 from ...inputs.checks import Array, as_floats
 from ...inputs.fields import cell_values
 from ..files.trajectory import Restraint
-from ..samples import minimum_image
 from ..smoothing import Group, group_of_frames
 
 
@@ -23,7 +23,7 @@ def _restraint_energies(grid: RectangularGrid, restraint: Restraint) -> Array:
             f"the windows are restrained in {len(restraint.center)}-D, but the grid is "
             f"{grid.ndim}-D; give the grid one axis for each spring"
         )
-    offsets = minimum_image(grid, grid.centers - restraint.center)
+    offsets = minimum_image(grid.centers - restraint.center, box_lengths(grid), grid.periodic)
     return offsets**2 @ restraint.spring / 2
 
 

@@ -28,9 +28,10 @@ def correlation_parameters(correlations: Array) -> Array:
     return np.arcsinh(triangle / triangle.diagonal()[:, None])[np.tril_indices(len(triangle), -1)]
 
 
-def narrowness(tensors: Array) -> Array:
-    """For each axis, the width of the steps that move along no other axis, over that of all steps.
+def conditional_std_ratios(tensors: Array) -> Array:
+    """For each axis, how much knowing a step along the other axes narrows down the step along it.
 
-    It is √(1 − ρ²) for two axes with the correlation ρ.
+    This is the conditional standard deviation of the step, divided by its ordinary one. It is
+    √(1 − ρ²) for two axes with the correlation ρ.
     """
     return np.einsum("...aa,...aa->...a", tensors, np.linalg.inv(tensors)) ** -0.5

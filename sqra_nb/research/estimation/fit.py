@@ -28,8 +28,8 @@ from ...inputs.resources import progress
 from ...kinetics.regions import check_model
 from ...model import Model, assembly_of
 from .fit_diagnostics import FitContext
-from .leftover_correlation import check_correlation
 from .likelihood import Likelihood, Optimum
+from .missed_correlation import check_correlation
 from .profile import Basis
 from .results import DiffusionFit, LagScan, build_result
 from .runs import Runs

@@ -26,7 +26,7 @@ from scipy import ndimage
 from ...inputs.checks import Array, percent
 from ...inputs.fields import describe_place
 from ..samples import check_periodicity
-from .correlations import narrowness, tensors_from
+from .correlations import conditional_std_ratios, tensors_from
 from .likelihood import Optimum
 from .profile import Basis, standard_error
 from .transitions import TrajectoryStatistics, Transitions
@@ -61,9 +61,10 @@ _MIN_BINS = 4  # An axis with fewer bins cannot show that there is a well.
 # With fewer subcells per step, the bias in D passes 5 % even for free diffusion.
 _MIN_PARTS_PER_STEP = 1.2
 # Correlated steps fill an ellipse. The D across it is biased by over 5 % if its width is under
-# this many subcells. If the width is under this fraction of its extent, the fit is at its limit.
+# this many subcells.
 _MIN_PARTS_ACROSS = 0.6
-_MIN_NARROWNESS = 0.12
+# This ratio belongs to a correlation of 0.993, just below the strongest that a fit can reach.
+_MIN_CONDITIONAL_STD_RATIO = 0.12
 
 # The fraction of frames that may lie in runs of only one or two frames.
 _MAX_FRACTION_IN_FRAGMENTS = 0.25
@@ -106,7 +107,7 @@ class FitContext:
     # with an axis's parameters is the mean of that axis's ln D.
     mean_row: Array
     optimum: Optimum
-    # The messages of `leftover_correlation.py`. That costly check runs only when they are read.
+    # The messages of `missed_correlation.py`. That costly check runs only when they are read.
     correlation_doubts: Iterable[str]
     stopped_early: bool = False  # whether a hopeless pilot fit stands in for the full one
 
@@ -219,7 +220,7 @@ def _check_axis(fit: FitContext, axis: int) -> Iterator[str]:
         )
 
 
-def narrow_error(fit: FitContext) -> float:
+def smallest_eigenvalue_error(fit: FitContext) -> float:
     """The relative error that the correlations of a tensor add to its smallest eigenvalue."""
     # At a strong correlation tanh z, that eigenvalue falls like exp(−2z).
     return 2 * standard_error(fit.mean_row, fit.optimum.covariances[fit.data.grid.ndim :]).max()
@@ -232,9 +233,13 @@ def _check_tensor(fit: FitContext) -> Iterator[str]:
     if len(optimum.parameters) == ndim:
         return
     tensors = tensors_from(optimum.parameters @ fit.basis(data.grid.centers).T, ndim)
-    widths = np.average(narrowness(tensors), axis=0, weights=data.visits.sum(axis=0))
+    widths = np.average(conditional_std_ratios(tensors), axis=0, weights=data.visits.sum(axis=0))
     is_unresolved = (widths * data.steps * optimum.parts).min() < _MIN_PARTS_ACROSS
-    if is_unresolved or widths.min() < _MIN_NARROWNESS or narrow_error(fit) > _MAX_RELATIVE_ERROR:
+    if (
+        is_unresolved
+        or widths.min() < _MIN_CONDITIONAL_STD_RATIO
+        or smallest_eigenvalue_error(fit) > _MAX_RELATIVE_ERROR
+    ):
         yield (
             "the data do not fix D in the direction in which it is smallest; use more bins or more "
             "frames, or coordinates whose steps are less correlated, such as a sum and a difference"

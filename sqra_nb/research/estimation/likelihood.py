@@ -196,10 +196,9 @@ class Likelihood:
         `parameters` describe a full tensor. The scores come with the information in one transition.
         """
         expected = self._expected(parameters)
-        for row in range(self._data.grid.ndim, len(parameters)):
-            changed = parameters.copy()
-            changed[row, 0] += _DIFFERENCE_STEP
-            scores = (self._expected(changed) / expected - 1) / _DIFFERENCE_STEP
+        n_rows, size = parameters.shape
+        constant_terms = size * np.arange(self._data.grid.ndim, n_rows)
+        for scores in self._scores(parameters.ravel(), expected, constant_terms):
             yield scores[self._table_entries], np.average(scores**2, weights=expected)
 
     def _log_posterior(self, parameters: Array, expected: Array) -> float:
@@ -208,13 +207,13 @@ class Likelihood:
         log_likelihood = self._observed @ np.log(expected)
         return log_likelihood - offset @ self._prior_precision @ offset / 2
 
-    def _scores(self, parameters: Array, expected: Array) -> Array:
+    def _scores(self, parameters: Array, expected: Array, chosen: Array) -> Array:
         """The derivative ∂ ln(expected) / ∂ parameter, by forward differences.
 
-        The result has one row per parameter, and one column per entry of the table.
+        The result has a row for each index in `chosen`, and a column for each entry of the table.
         """
-        scores = np.empty((len(parameters), len(expected)))
-        increments = _DIFFERENCE_STEP * np.eye(len(parameters))
+        scores = np.empty((len(chosen), len(expected)))
+        increments = _DIFFERENCE_STEP * np.eye(len(parameters))[chosen]
         for score, increment in zip(scores, increments, strict=True):
             score[:] = (self._expected(parameters + increment) / expected - 1) / _DIFFERENCE_STEP
         return scores
@@ -230,7 +229,7 @@ class Likelihood:
 
     def _derivatives(self, parameters: Array, expected: Array) -> tuple[Array, Array, Array]:
         """The scores, and the gradient and the Fisher information of the log-posterior."""
-        scores = self._scores(parameters, expected)
+        scores = self._scores(parameters, expected, np.arange(len(parameters)))
         offset = parameters - self._guess.ravel()
         gradient = scores @ self._observed - self._prior_precision @ offset
         return scores, gradient, (scores * expected) @ scores.T + self._prior_precision

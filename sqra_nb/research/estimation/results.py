@@ -12,8 +12,8 @@ import numpy as np
 
 from ...flux import DiffusionTensor
 from ...inputs.checks import Array, whole_number
-from .correlations import narrowness, tensors_from
-from .fit_diagnostics import FitContext, diagnose, narrow_error
+from .correlations import conditional_std_ratios, tensors_from
+from .fit_diagnostics import FitContext, diagnose, smallest_eigenvalue_error
 from .profile import Profile, standard_error
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ class _Summary:
     correlations: Array  # that of each pair of axes, at the mean parameters; empty if D is diagonal
     # For a tensor: the first axis's D times 1 − ρ², and its relative error. ρ is the strongest
     # correlation of an axis with the others, to which the slowest rates are sensitive.
-    narrowest: tuple[float, ...]
+    conditional_diffusion: tuple[float, ...]
     bounds: Array  # the lower and upper end of each axis
     most_visited: Array  # the centre of the cell in which the most transitions start
 
@@ -155,13 +155,16 @@ def build_result(context: FitContext, as_profile: bool) -> DiffusionFit:
     mean_diffusion = np.exp(mean_parameters[: grid.ndim])
     relative_errors = standard_error(context.mean_row, optimum.covariances[: grid.ndim])
     correlations = np.zeros(0)
-    narrowest: tuple[float, ...] = ()
+    conditional_diffusion: tuple[float, ...] = ()
     diffusion: Any
     errors: Any
     if len(mean_parameters) > grid.ndim:
         unit_diagonal = np.r_[np.zeros(grid.ndim), mean_parameters[grid.ndim :]]
         correlations = tensors_from(unit_diagonal[:, None], grid.ndim)[0]
-        narrowest = mean_diffusion[0] * narrowness(correlations).min() ** 2, narrow_error(context)
+        conditional_diffusion = (
+            mean_diffusion[0] * conditional_std_ratios(correlations).min() ** 2,
+            smallest_eigenvalue_error(context),
+        )
         correlations = correlations[np.tril_indices(grid.ndim, -1)]
         matrix: Any = Profile(context.basis, optimum.parameters)
         errors = Profile(context.basis, optimum.parameters, optimum.covariance)
@@ -180,7 +183,7 @@ def build_result(context: FitContext, as_profile: bool) -> DiffusionFit:
         mean_diffusion,
         relative_errors,
         correlations,
-        narrowest,
+        conditional_diffusion,
         grid.bounds,
         grid.centers[context.data.visits.sum(axis=0).argmax()],
     )
@@ -267,8 +270,8 @@ class LagScan:
         trusted = np.array([not fit.doubts for fit in self])
         values, relative_errors = self.diffusion, self.errors / self.diffusion
         labels = [f"along {name}" for name in self[0]._summary.names]
-        if self[0]._summary.narrowest:
-            narrow, errors = np.transpose([fit._summary.narrowest for fit in self])
+        if self[0]._summary.conditional_diffusion:
+            narrow, errors = np.transpose([fit._summary.conditional_diffusion for fit in self])
             values, relative_errors = np.c_[values, narrow], np.c_[relative_errors, errors]
             labels.append(f"{labels[0]}, times 1 − correlation²")
         return plot_against_lag(ax, self.lags, values, relative_errors, trusted, labels)

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ...grids import RectangularGrid
+from ...grids.base import box_lengths, minimum_image
 from ...grids.subsets import find_cells
 from ...inputs.checks import Array
 from ...model import Model
@@ -24,7 +25,6 @@ from ..samples import (
     cells_of,
     check_degrees,
     in_bins,
-    minimum_image,
     on_circle,
     positions_of,
 )
@@ -121,7 +121,7 @@ class Runs:
     def _leap_fraction(self) -> float:
         """The fraction of the moves between consecutive frames that are leaps on some axis."""
         moves = np.vstack([np.diff(run.positions, axis=0) for run in self._runs])
-        moves = np.abs(minimum_image(self._grid, moves))
+        moves = np.abs(minimum_image(moves, box_lengths(self._grid), self._grid.periodic))
         usual = np.quantile(moves, 0.9, axis=0)
         return ((moves > _LEAP_FACTOR * usual) & (usual > 0)).any(axis=1).mean()
 

@@ -31,7 +31,7 @@ from ...inputs.checks import Array
 from ...inputs.fields import describe_place
 from ...inputs.resources import n_threads, require_memory
 from ..interpolation import refine, split_cells
-from .correlations import narrowness
+from .correlations import conditional_std_ratios
 from .transitions import Transitions
 
 # The number of subcells per step to aim for. With two, the remaining bias in D is a few per cent at
@@ -69,7 +69,7 @@ def _parts_per_bin(data: Transitions, energies: Array, correlated: bool) -> list
     """Choose the number of parts into which the bins of each axis are split."""
     steps = data.steps
     if correlated:  # Correlated steps fill a narrow ellipse. Give its width half the usual parts.
-        steps = steps * np.minimum(2 * narrowness(data.step_correlations), 1)
+        steps = steps * np.minimum(2 * conditional_std_ratios(data.step_correlations), 1)
     n_cells = np.isfinite(energies).sum()
     for parts_per_step in (_PARTS_PER_STEP_IF_SMALL, _PARTS_PER_STEP):
         parts = np.minimum(np.ceil(parts_per_step / steps), _MAX_PARTS_PER_BIN).astype(int)

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 import sqra_nb as sq
-from sqra_nb.research.estimation.leftover_correlation import check_correlation
+from sqra_nb.research.estimation.missed_correlation import check_correlation
 from sqra_nb.research.estimation.transitions import from_counts
 from tests.flux.test_tensor import TORUS_RATES, sheared_energy
 from tests.research.estimation.processes import count, free, in_a_well, torus, walk, well
