@@ -4,7 +4,8 @@ To follow the method from here, read
 
 1. `rates.py`: the formula that turns conductances c, weights w and energies u into Q and π;
 2. `flux/methods.py`: how c and w follow from the grid's geometry;
-3. `numerics/assembly/build.py`: how the energies are evaluated, and which cells are kept.
+3. `numerics/assembly/build.py`: how the energies are evaluated, and which cells are kept;
+4. `flux/cubic_faces.py`: a more accurate energy on the faces, for `faces="cubic"`.
 
 Eigenvalues are in `spectrum.py`, and committors, passage times and other results that follow from Q
 are in `kinetics/`. Their solvers work on an equivalent form of Q that keeps its digits at high
@@ -70,16 +71,23 @@ class Model:
         How c and w follow from the grid. "exact" uses the true areas of the faces and volumes of
         the cells. "rectangular" and "hexagonal" take all cells as equal, "neighbors" needs only the
         distances between centres, and "minimization" fits one rate for all faces.
+    faces : {"mean", "cubic"}, default "mean"
+        The energy on a face. "mean" is the paper's rule: the mean of the two cells. "cubic" follows
+        the curvature of the energies, and reaches the same accuracy over a barrier with far fewer
+        bins. It needs a rectangular grid, and changes only c.
     max_energy : float, optional
-        Exclude the cells more than this above the minimum, in the potential's unit.
+        Exclude the cells more than this above the minimum, in the potential's unit. Cells so high
+        that the rates would overflow are excluded without it.
     largest_component : bool, default False
-        If the included cells are disconnected, keep the largest piece instead of raising an error.
+        If wells lie in disconnected pieces, keep the largest piece instead of raising an error.
+        Stray pieces of negligible probability are always dropped.
     seeds : array_like, shape (n, ndim), optional
         Points in the wells of a rectangular grid. Only the cells below `max_energy` that are
         connected to them are evaluated and stored, so the grid may have more cells than memory.
     diagnostics : bool, default True
         Whether to warn if the grid, `max_energy` or missing cells may distort a result. Pass False
-        to use a coarse grid on purpose. Warnings about faulty input and solver failures remain.
+        to use a coarse grid, or Voronoi cells of any reach, on purpose. A failed solver still
+        warns.
 
     Attributes
     ----------
@@ -88,6 +96,8 @@ class Model:
     kT : float
         The thermal energy, in the potential's unit.
     method : str or Minimization
+        As given.
+    faces : str
         As given.
     n_cells : int
         The number of cells in the model: those of the grid, less the excluded ones.
@@ -121,6 +131,7 @@ class Model:
         kT: float | None = None,
         diffusion: DiffusionLike | None = None,
         method: str | Minimization = "exact",
+        faces: str = "mean",
         max_energy: float | None = None,
         largest_component: bool = False,
         seeds: ArrayLike | None = None,
@@ -131,11 +142,11 @@ class Model:
                 f"the first argument must be a grid, not {brief(grid)}; "
                 "for example RectangularGrid([(-1, 1)], bins=50)"
             )
-        self.grid, self.method = grid, method
+        self.grid, self.method, self.faces = grid, method, faces
         self.kT, diffusion = thermal_units(sigma, kT, diffusion)
         # Evaluate the energies, and let the flux method find the conductances and the weights.
         self._assembly = assemble(
-            grid, potential, self.kT, diffusion, method, max_energy, largest_component, seeds
+            grid, potential, self.kT, diffusion, method, faces, max_energy, largest_component, seeds
         )
         self.n_cells = self._assembly.n_cells
         self._diagnostics = Diagnostics(self._assembly, enabled=diagnostics)
@@ -369,7 +380,9 @@ class Model:
 
     def __repr__(self) -> str:
         included = "" if self._assembly.domain.kept is None else f", {self.n_cells:,} included"
-        return f"Model({self.grid!r}{included}, kT={self.kT:g}, method={self.method!r})"
+        faces = "" if self.faces == "mean" else f", faces={self.faces!r}"
+        settings = f"kT={self.kT:g}, method={self.method!r}{faces}"
+        return f"Model({self.grid!r}{included}, {settings}{self._assembly.time_note})"
 
 
 def thermal_units(

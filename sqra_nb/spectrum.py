@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .grids.base import read_only
-from .inputs.checks import Array, as_floats, error_size, warn_accuracy
-from .inputs.fields import describe_cell
+from .inputs.checks import Array, as_floats, error_size
 from .inputs.interfaces import FieldLike
 from .numerics.accuracy import stated_error
 from .numerics.accuracy.sensitivity import Sensitivities
@@ -33,8 +32,8 @@ class Eigenvalues:
     The first is 0. The rest descend, and each comes as often as it occurs.
     """
 
-    def __init__(self, eigenvalues: Array, errors: Array) -> None:
-        self.eigenvalues, self.errors = eigenvalues, errors
+    def __init__(self, eigenvalues: Array, errors: Array, time_note: str = "") -> None:
+        self.eigenvalues, self.errors, self._time_note = eigenvalues, errors, time_note
 
     @property
     def timescales(self) -> Array:
@@ -67,7 +66,7 @@ class Eigenvalues:
     def __repr__(self) -> str:
         shown = [f"{value:.6g}" for value in self.eigenvalues[:6]]
         more = f", … {len(self.eigenvalues)} in all" if len(self.eigenvalues) > 6 else ""
-        return f"{type(self).__name__}({', '.join(shown)}{more})"
+        return f"{type(self).__name__}({', '.join(shown)}{more}{self._time_note})"
 
 
 class Spectrum(Eigenvalues):
@@ -99,7 +98,7 @@ class Spectrum(Eigenvalues):
         self._modes = assembly.solve(k)
         self._grid_errors = mode_errors(assembly, self._modes)
         # Subtracting from 0.0 makes the first eigenvalue 0 instead of −0.
-        super().__init__(0.0 - self._modes.rates, self._modes.errors)
+        super().__init__(0.0 - self._modes.rates, self._modes.errors, assembly.time_note)
 
     @property
     def left(self) -> Array:
@@ -147,6 +146,7 @@ class Spectrum(Eigenvalues):
         """∂ ln|κ_n| / ∂u_i with shape (n_cells, k): how each rate depends on each energy in kT.
 
         It is positive in the well that empties and negative on the barrier, and sums to zero.
+        With cubic faces it holds for changes that are smooth over a few cells.
         """
         return read_only(self._sensitivities.per_cell)
 
@@ -160,7 +160,7 @@ class Spectrum(Eigenvalues):
         ----------
         energy_errors : float, array_like or callable
             The size of the error, in the potential's unit: a number, a function, or one value per
-            cell of the model or of its grid, such as `Surface.errors`.
+            cell of the model or of its grid, such as `Surface.errors`. NaN counts as the largest.
 
         Returns
         -------
@@ -199,7 +199,14 @@ class Spectrum(Eigenvalues):
         """The table that a notebook shows."""
         shown = min(len(self.eigenvalues), _TABLE_ROWS)
         rows = [["0", "0", "∞", "", "", ""], *map(self._table_row, range(1, shown))]
-        titles = ["mode", "eigenvalue", "timescale", "solver error", "grid error", "rarer state"]
+        titles = [
+            "mode",
+            "eigenvalue",
+            f"timescale{self._time_note}",
+            "solver error",
+            "grid error",
+            "rarer state",
+        ]
         head = "".join(f"<th>{title}</th>" for title in titles)
         body = "".join(f"<tr>{''.join(f'<td>{cell}</td>' for cell in row)}</tr>" for row in rows)
         if shown < len(self.eigenvalues):
@@ -239,12 +246,4 @@ def _parse_energy_errors(domain: Domain, given: FieldLike | None) -> Array:
             "energy_errors has a negative entry, or only NaN; give the size of each cell's "
             "error, in the unit of the energies"
         )
-    if unknown.any():
-        largest = errors[~unknown].max()
-        warn_accuracy(
-            f"the error is NaN in {unknown.sum():,} cell(s), first in "
-            f"{describe_cell(domain.grid, cells[unknown.argmax()])}, and is taken as the largest "
-            f"of the others, {largest:.3g}; set your own with numpy.nan_to_num(errors, nan=...)"
-        )
-        errors = np.where(unknown, largest, errors)
-    return errors
+    return np.where(unknown, np.nanmax(errors), errors)

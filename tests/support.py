@@ -25,7 +25,6 @@ coarse = pytest.mark.filterwarnings(
     "ignore:the grid error:sqra_nb.AccuracyWarning",
 )
 with_holes = pytest.mark.filterwarnings("ignore:unsampled cells:sqra_nb.AccuracyWarning")
-seamed = pytest.mark.filterwarnings("ignore:the .* is not periodic:sqra_nb.AccuracyWarning")
 
 
 def benchmark(ndim, bins=5, potential=sq.potentials.periodic_double_well, **options):
@@ -102,6 +101,14 @@ def with_warnings(action):
         warnings.simplefilter("always", sq.AccuracyWarning)
         result = action()
     return result, [str(warning.message) for warning in caught]
+
+
+def refusal(action):
+    """The text of the `ValueError` that `action` must raise."""
+    with pytest.raises(ValueError) as caught:
+        action()
+    assert is_our_own(caught.value)
+    return str(caught.value)
 
 
 def advised(pattern, messages):

@@ -19,6 +19,7 @@ were made for each friction. The panels and exercises use the other runs:
 
 import json
 import warnings
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -99,8 +100,8 @@ def _surface(bins: int = _BINS, min_count: int = _MIN_COUNT) -> Surface:
     # exp(+bias/kT) times in the histogram undoes that.
     weights = np.exp(bias / _KT)
     grid = RectangularGrid([CIRCLE] * 2, bins, periodic=True)
-    energies = Surface.from_samples(grid, np.c_[phi, psi], weights, min_count).energies
-    return Surface(grid, energies, "kT", ("φ", "ψ"), averaged=True)
+    histogram = Surface.from_samples(grid, np.c_[phi, psi], weights, min_count, smooth=False)
+    return replace(histogram, names=("φ", "ψ"))
 
 
 def _model(surface: Surface, diffusion: Any = 1) -> Model:

@@ -14,12 +14,12 @@ from ..inputs.fields import (
     cell_center,
     cell_values,
     describe_cell,
-    warn_if_not_periodic,
+    require_periodic,
 )
 from ..inputs.interfaces import DiffusionLike, FieldLike
 from ..inputs.resources import require_memory
 
-# Where a periodic axis wraps around, a jump of more than this in ln D or in V/kT gets a warning.
+# Where a periodic axis wraps around, a jump of more than this in ln D or in V/kT is refused.
 MAX_SEAM_JUMP = 0.1
 
 # D after parsing: a constant, one constant per axis, or an array (1, cells) or (axes, cells).
@@ -69,7 +69,7 @@ def parse_diffusion(grid: Grid, parts: list[FieldLike], cells: Array | None = No
             ) from error
         raise
     for part in parts:
-        warn_if_jumps_at_seam(grid, part, "diffusion", cells)
+        require_no_jump_at_seam(grid, part, "diffusion", cells)
     return per_cell
 
 
@@ -83,11 +83,9 @@ def _is_matrix(grid: Grid, parts: list[FieldLike]) -> bool:
     return False
 
 
-def warn_if_jumps_at_seam(grid: Grid, field: FieldLike, name: str, cells: Array | None) -> None:
-    """Warn if a positive function, such as D, is not periodic along the periodic axes."""
-    warn_if_not_periodic(
-        grid, field, name, lambda a, b: np.abs(np.log(a / b)) > MAX_SEAM_JUMP, cells
-    )
+def require_no_jump_at_seam(grid: Grid, field: FieldLike, name: str, cells: Array | None) -> None:
+    """Refuse a positive function, such as D, that is not periodic along the periodic axes."""
+    require_periodic(grid, field, name, lambda a, b: np.abs(np.log(a / b)) > MAX_SEAM_JUMP, cells)
 
 
 def _evaluate_on(grid: Grid, part: FieldLike, cells: Array) -> Array:

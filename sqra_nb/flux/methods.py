@@ -110,10 +110,13 @@ def networks(
     return [Network(face_matrix(grid.faces, face_diffusion * conductances, grid.n_cells), weights)]
 
 
-def exact_network_on(grid: RectangularGrid, cells: Array, diffusion: Diffusion) -> Network:
+def exact_network_on(
+    grid: RectangularGrid, cells: Array, diffusion: Diffusion, rises: Array | None = None
+) -> Network:
     """The exact method on some cells of a grid that is too large to list all its faces.
 
-    `cells` are ascending grid indices, and an array of D has one column for each of them.
+    `cells` are ascending grid indices, and an array of D has one column for each of them. So have
+    the `rises` of cubic faces; see `cubic_faces.py`.
     """
     volumes = volumes_of(grid, cells)
     # For each cell and axis, the next cell up that axis; or the cell itself, if it has none.
@@ -132,6 +135,8 @@ def exact_network_on(grid: RectangularGrid, cells: Array, diffusion: Diffusion) 
         area_over_distance = volumes / (axis.widths * distances)[bins_of(grid, cells, number)]
         has_face = following[:, number] != np.arange(len(cells))
         conductances[:, number] = has_face * face_diffusion * area_over_distance
+    if rises is not None:
+        conductances *= np.exp(-rises.T)
     one_way = table_matrix(following, conductances)
     one_way.eliminate_zeros()
     one_way.sort_indices()

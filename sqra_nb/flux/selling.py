@@ -25,6 +25,7 @@ import numpy as np
 from scipy import sparse
 
 from ..inputs.checks import Array, DiscretizationError
+from .cubic_faces import CubicFaces
 
 # The most bins that a link may span along an axis. No affordable grid resolves a longer one.
 _MAX_OFFSET = 50
@@ -97,9 +98,17 @@ class TensorLinks:
 
     `neighbours[axis, side]` holds each cell's neighbour below (side 0) or above (side 1) on an
     axis, or −1 if there is a wall or an excluded cell. `describe` is as in `decompose`.
+    Without `faces`, a link has the mean energy of its two ends.
     """
 
-    def __init__(self, tensors: Array, neighbours: Array, describe: Callable[[int], str]) -> None:
+    def __init__(
+        self,
+        tensors: Array,
+        neighbours: Array,
+        describe: Callable[[int], str],
+        faces: CubicFaces | None = None,
+    ) -> None:
+        self._faces = faces
         # One more column makes the neighbours of −1 be −1, so a blocked walk stays blocked.
         self._neighbours = np.pad(neighbours, [(0, 0), (0, 0), (0, 1)], constant_values=-1)
         self._is_corner = (neighbours < 0).any(axis=1).sum(axis=0) > 1  # walls on several axes
@@ -164,7 +173,9 @@ class TensorLinks:
         # The resistivity is taken as Σ e_a²/M_aa. The full eᵀM⁻¹e would make links too slow, since
         # each offset is chosen to make it small in the first cell.
         resistivities = np.tensordot(self._resistivities.take(path, axis=0), offset**2, axes=1)
-        yield cells, path[-1], rates * resistivities[0] / resistivities.mean(axis=0)
+        in_series = rates * resistivities[0] / resistivities.mean(axis=0)
+        rises = self._faces.rises(offset)[cells] if self._faces else 0
+        yield cells, path[-1], in_series * np.exp(-rises)
         is_blocked = path[-1] < 0
         if is_blocked.any():
             wall_axes = np.take(_staircase(offset), (path[1:, is_blocked] < 0).argmax(axis=0))

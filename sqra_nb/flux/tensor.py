@@ -19,6 +19,7 @@ from ..inputs.checks import Array, as_floats, brief
 from ..inputs.fields import describe_cell, describe_place, with_axis_arguments
 from ..inputs.interfaces import Function
 from ..inputs.resources import progress, require_memory
+from .cubic_faces import CubicFaces
 from .selling import TensorLinks
 
 MAX_TENSOR_AXES = 3  # Selling's decomposition does not exist in more dimensions.
@@ -197,7 +198,7 @@ def width_products(grid: RectangularGrid, cells: Array) -> Array:
 
 
 def tensor_links(
-    grid: RectangularGrid, tensor: DiffusionTensor, cells: Array
+    grid: RectangularGrid, tensor: DiffusionTensor, cells: Array, faces: CubicFaces | None
 ) -> tuple[TensorLinks, Array]:
     """The links between some `cells` of a grid, and 1/(D⁻¹)_aa for each axis and cell."""
     ndim = grid.ndim
@@ -213,6 +214,7 @@ def tensor_links(
         (tensors + tensors.mT) / (2 * products),
         neighbour_indices(grid, cells),
         lambda index: describe_cell(grid, int(cells[index])),
+        faces,
     )
     return links, np.einsum("naa->an", products) / np.einsum("naa->an", links.inverses)
 

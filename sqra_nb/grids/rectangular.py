@@ -23,13 +23,12 @@ from ..inputs.checks import (
     as_floats,
     per_axis,
     random_generator,
-    warn_accuracy,
     whole_number,
 )
 from ..inputs.interfaces import Tiles
 from ..inputs.resources import require_memory
 from .axis import Axis
-from .base import Faces, Grid, parse_bounds, read_only
+from .base import Faces, Grid, parse_bounds, parse_periodic, read_only
 
 FULL_TURNS = (2 * math.pi, 360.0)  # the period of an angle in radians and in degrees
 
@@ -64,6 +63,9 @@ class RectangularGrid(Grid):
         The number of bins on each axis.
     n_cells : int
         The number of cells, which is the product of `shape`.
+    listed_shape : tuple of int
+        `shape`, with one more entry on each axis whose repeated end `from_centers` has dropped.
+        An array of values per cell may have either shape.
 
     Examples
     --------
@@ -81,6 +83,7 @@ class RectangularGrid(Grid):
         super().__init__(bounds, periodic)
         self.shape = tuple(whole_number(n, "bins") for n in per_axis(bins, self.ndim, "bins"))
         self.n_cells = math.prod(self.shape)
+        self.listed_shape = self.shape
         # An `Axis` stores four floats, or 32 bytes, per bin. Allow twice that for temporary arrays.
         require_memory(64 * sum(self.shape), f"an axis of {max(self.shape):,} bins")
         self._axes = [
@@ -114,13 +117,14 @@ class RectangularGrid(Grid):
         Returns
         -------
         RectangularGrid
-            The grid with these bin centres, which its attribute `axes` gives back.
+            The grid with these bin centres, which its attribute `axes` gives back. If `bounds` is
+            not given and a periodic axis spans 2π or 360, its last centre repeats the first and is
+            dropped. So are the last values of an array that you give for these centres.
 
-        Warns
-        -----
-        AccuracyWarning
-            If `bounds` is not given and the last centre of a periodic axis seems to repeat the
-            first, as 180° repeats −180°.
+        Raises
+        ------
+        ValueError
+            If `bounds` is not given, and another periodic axis may or may not repeat its end.
 
         Examples
         --------
@@ -130,6 +134,11 @@ class RectangularGrid(Grid):
         [-0.5, 0.5, 2.0, 4.0]
         """
         axis_centers = _parse_centers(centers, needs_spacing=bounds is None)
+        listed_shape = tuple(map(len, axis_centers))
+        if bounds is None:
+            flags = parse_periodic(periodic, len(axis_centers))
+            pairs = zip(axis_centers, flags, strict=True)
+            axis_centers = [_without_repeated_end(x) if wraps else x for x, wraps in pairs]
         box = parse_bounds(_bounds_around(axis_centers) if bounds is None else bounds)
         if len(box) != len(axis_centers):
             raise ValueError(
@@ -138,6 +147,7 @@ class RectangularGrid(Grid):
 
         # Start from a grid of equal bins with the right shape, and replace each `Axis` object.
         grid = cls(box, [len(x) for x in axis_centers], periodic)
+        grid.listed_shape = listed_shape
         for index, (x, (lower, upper)) in enumerate(zip(axis_centers, box, strict=True)):
             is_periodic = grid.periodic[index]
             covers_both_ends = is_periodic and x[-1] - x[0] >= upper - lower
@@ -148,12 +158,6 @@ class RectangularGrid(Grid):
                     "widen the bounds or drop those centers"
                 )
             grid._axes[index] = Axis.from_centers(x, lower, upper, is_periodic)
-            if is_periodic and bounds is None and _last_center_repeats_first(grid._axes[index]):
-                warn_accuracy(
-                    f"the centers of periodic axis {index} span {x[-1] - x[0]:g}, so the last one "
-                    f"seems to repeat the first, and the period becomes {upper - lower:g}; drop "
-                    "it, as linspace(..., endpoint=False) does, or confirm the period with bounds"
-                )
         return grid
 
     @classmethod
@@ -320,26 +324,31 @@ def _bounds_around(axis_centers: list[Array]) -> ArrayLike:
     return [(x[0] - (x[1] - x[0]) / 2, x[-1] + (x[-1] - x[-2]) / 2) for x in axis_centers]
 
 
-def _last_center_repeats_first(axis: Axis) -> bool:
-    """Guess whether both ends of a periodic axis were listed as centres, such as −180° and 180°.
+def _without_repeated_end(centers: Array) -> Array:
+    """The centres of a periodic axis, less the last if it repeats the first, as 180° does −180°.
 
-    The span is the distance from the first centre to the last, and the grid's period is the span
-    plus one gap between centres. If the span looks more like the intended period, because it is a
-    full turn (2π or 360) or a rounder number, the last centre is taken to repeat the first.
+    The span is the distance from the first centre to the last. It is the period if the end is
+    repeated, and otherwise one gap short of it. Only a full turn (2π or 360) settles which.
     """
-    span = axis.centers[-1] - axis.centers[0]
-    period = span + axis.gaps[-1]
+    span = centers[-1] - centers[0]
+    period = span + np.diff(centers)[[0, -1]].mean()
     for turn in FULL_TURNS:
         # The tolerance of 0.2 % accepts a π that was typed as 3.14.
         if min(abs(span - turn), abs(period - turn)) < 2e-3 * turn:
-            return bool(abs(span - turn) < abs(period - turn))
+            is_repeated = abs(span - turn) < abs(period - turn) and len(centers) > 2
+            return centers[:-1] if is_repeated else centers
     # A length counts as round if it has few digits, either as it is or as a multiple of π.
     span_digits, period_digits = (
         min(significant_digits(length), significant_digits(length / math.pi))
         for length in (span, period)
     )
     # With ten centres or fewer, the span is too often a round number by chance.
-    return len(axis.centers) > 10 and span_digits < min(period_digits, 3)
+    if len(centers) > 10 and span_digits < min(period_digits, 3):
+        raise ValueError(
+            f"the centers of a periodic axis span {span:g}, so the last one may repeat the first; "
+            f"drop it, as linspace(..., endpoint=False) does, or give bounds {period:g} apart"
+        )
+    return centers
 
 
 def significant_digits(value: float) -> int:

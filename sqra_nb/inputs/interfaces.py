@@ -30,6 +30,7 @@ class SurfaceEnergies:
     unit: str | None
     averaged: bool  # whether the energies come from a histogram
     refine_options: str = ""  # further arguments of `Surface.refined`, for advice to quote
+    time_note: str = ""  # what results say about their unit of time, if the user gave no D
 
 
 PotentialLike: TypeAlias = FieldLike | SurfaceEnergies
@@ -58,6 +59,9 @@ class RectangularCells(Cells, Protocol):
 
     @property
     def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def listed_shape(self) -> tuple[int, ...]: ...
 
     @property
     def axes(self) -> tuple[Array, ...]: ...

@@ -1,8 +1,8 @@
 """Every warning that a model may give distorted results. `Model(diagnostics=False)` silences them.
 
     method        warns if
-    `of_model`    cells that matter were dropped; the energy jumps steeply between neighbours;
-                  the `radius` of a Voronoi grid, which limits the size of its cells, is unsuitable
+    `of_model`    cells that matter were dropped; the energy jumps steeply between neighbours.
+                  It refuses a Voronoi grid whose `radius`, the reach of its cells, is unsuitable
     `of_modes`    the slowest eigenvalue belongs to a rare state that may be only noise in the
                   energies; missing cells or the grid distort a slow eigenvalue
     `of_routes`   the energy jumps steeply on the way to a region where transitions start or end
@@ -16,9 +16,8 @@ unsampled, or lie above the *cut-off* `max_energy`. A *mode* is an eigenvector o
 Faults in the data are reported before those of the grid, since refining cannot mend them. A model
 warns once for each cause, and again only for a result that the first remedy would not serve.
 
-Even when the checks are off, an inaccurate eigenvalue gives a warning, and a rate too large for a
-float raises an error. The estimates are in `accuracy/` and `reference/`, and the remedies in
-`advice.py`.
+Even when the checks are off, an inaccurate eigenvalue gives a warning. The estimates are in
+`accuracy/` and `reference/`, and the remedies in `advice.py`.
 
 An *assembly* holds a model's cells, energies and Markov chain. If the potential is a sum over the
 axes, that chain is a product of independent *factors*, one per axis; any other model is a single
@@ -31,22 +30,19 @@ from functools import cached_property
 import numpy as np
 
 from ..grids import RectangularGrid, VoronoiGrid
-from ..grids.voronoi import radius_warning
-from ..inputs.checks import Array, DiscretizationError, warn_accuracy
+from ..grids.voronoi import check_radius
+from ..inputs.checks import Array, warn_accuracy
 from ..inputs.fields import cell_center, describe_cell
 from .accuracy import WARNING_THRESHOLD, GridError, RayleighQuotient
-from .accuracy.sensitivity import mode_sensitivity
-from .accuracy.steps import Step, steepest_step, unresolved_step
+from .accuracy.steps import Step, unresolved_step
 from .advice import Advice, on_cut, on_unsampled
 from .assembly import Assembly
 from .assembly.assembly import in_kT
+from .assembly.cutoff import RARE
 from .reference import MODES_TO_CHECK, ModeErrors, mode_errors, transition_error
 from .solvers import TRUSTED
 from .solvers.separable import ProductModes
 
-# A state (a region of cells) with less probability than this may be an artefact of sampling. Real
-# rare states lie above it: the conformation C7ax of the molecule alanine dipeptide has 0.8 %.
-_RARE = 1e-3
 # The advice aims at energy steps of this many kT between neighbours. On a slope with such steps,
 # the drift is only sinh(½)/½ = 1.04 times too fast (see chapter 1).
 _TARGET_STEP = 1.0
@@ -59,7 +55,7 @@ _RESERVE = {"coarse grid": 1.5, "cut-off": 5.0}
 class Diagnostics:
     """Warns if a model's grid, cut-off or sampling may distort its results.
 
-    If not `enabled`, it reports only a failed solver or a rate that overflows.
+    If not `enabled`, it reports only a failed solver.
     """
 
     def __init__(self, assembly: Assembly, enabled: bool) -> None:
@@ -78,17 +74,14 @@ class Diagnostics:
     def of_model(self) -> None:
         """Check a model that has just been assembled."""
         assembly = self._assembly
-        if self._enabled and assembly.loss_warning:
-            warn_accuracy(assembly.loss_warning)
-        self._refuse_overflow()
         if not self._enabled:
             return
+        if assembly.loss_warning:
+            warn_accuracy(assembly.loss_warning)
         # Only the flux method "exact" uses the volumes of Voronoi cells, which depend on `radius`.
         if isinstance(assembly.grid, VoronoiGrid) and assembly.method == "exact":
             stationary = np.exp(assembly.chain.log_stationary)
-            message = radius_warning(assembly.grid, assembly.domain.cells, stationary)
-            if message:
-                self._warn_once("coarse grid", "the model", message)
+            check_radius(assembly.grid, assembly.domain.cells, stationary)
         if self.worst_step:
             self._warn_of_step("the steps", *self.worst_step)
 
@@ -156,7 +149,7 @@ class Diagnostics:
         if all(weight is None for weight in assembly.domain.corrections.lost_weights):
             return
         for n in range(1, min(len(modes.rates), MODES_TO_CHECK)):
-            if assembly.names and modes.population(n) < _RARE:
+            if assembly.names and modes.population(n) < RARE:
                 continue  # noise is bound to border on unsampled cells
             error = errors.screened(n)
             # A faster mode may cross a higher barrier, where missing cells narrow the route and
@@ -179,20 +172,6 @@ class Diagnostics:
             if step:
                 steps.append((step, factor))
         return max(steps, default=None)
-
-    def _refuse_overflow(self) -> None:
-        """Raise an error if a rate is too large for a float."""
-        assembly = self._assembly
-        for factor, chain in enumerate(assembly.factors):
-            # If all energies lie within 1000 kT, exp(−Δu/2) stays far below the largest float. So
-            # most models skip the costly test of the exit rates.
-            if assembly.spreads[factor] > 1000 and not chain.exit_rates.max() < 1e306:
-                u = in_kT(assembly.factor_energies[factor], assembly.kT)
-                raise DiscretizationError(
-                    f"{self._describe_step(steepest_step(chain, u), factor)}, so "
-                    "the rate between them is past the range of floats; exclude such cells with "
-                    f"max_energy={100 * assembly.kT:.3g}, which is 100 kT, or check the energy unit"
-                )
 
     def _describe_step(self, step: Step, factor: int | None) -> str:
         """Put an energy step into words.
@@ -259,7 +238,7 @@ class Diagnostics:
     def _warn_of_rare_state(self, what: str, modes: ProductModes) -> None:
         """Warn if the slowest mode only empties a state so rare that it may be sampling noise."""
         population = modes.population(1)
-        if population >= _RARE:
+        if population >= RARE:
             return
         assembly = self._assembly
         left, right = modes.eigenvectors
@@ -274,33 +253,11 @@ class Diagnostics:
         )
         message = (
             f"the slowest mode only empties a state with the population {population:.1g}, near "
-            f"{place}, {height / assembly.kT:.3g} kT above the minimum. If that is a "
-            f"barely sampled corner and no real state, {self._rare_state_remedy(modes, height)}"
+            f"{place}, {height / assembly.kT:.3g} kT above the minimum. If that is a barely "
+            "sampled corner and no real state, read the first mode whose entry in "
+            "spectrum.populations is large"
         )
         self._warn_once("rare state", what, message)
-
-    def _rare_state_remedy(self, modes: ProductModes, height: float) -> str:
-        """Advise reading the first mode that does not merely empty a rare state.
-
-        If possible, also offer a cut-off that drops the rare state, which lies `height` above the
-        minimum, and leaves that mode's rate intact.
-        """
-        faster = range(2, len(modes.rates))
-        main = next((n for n in faster if modes.population(n) >= _RARE), None)
-        if main is None:
-            return "raise k in spectrum(k), and read the first mode whose population is large"
-        remedy = (
-            f"read mode {main}, κ = {-modes.rates[main]:.4g}, whose rarer state has the population "
-            f"{modes.population(main):.2g}"
-        )
-        cut = float(f"{0.95 * height:.3g}")  # just below the rare state
-        energies = self._assembly.energies
-        dropped = energies - energies.min() > cut
-        # Offer the cut-off only if the main mode's rate hardly depends on the cells that it drops.
-        # The sensitivity is the change of ln(rate) per kT added to the energy of a cell.
-        if cut > 0 and np.abs(mode_sensitivity(modes, main)[dropped]).sum() < 0.01:
-            remedy += f", or leave the corner out with max_energy={cut:g}, largest_component=True"
-        return remedy
 
 
 def _warn_of_solver_error(modes: ProductModes) -> None:

@@ -6,7 +6,6 @@ A surface is a table of free energies on a rectangular grid.
 import io
 import os
 import re
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,7 @@ import ipywidgets
 from ..figures.cached_figure import CachedFigure
 from ..inputs.checks import brief
 from ..research.files import read_surface
-from ..research.files.units import UNITS
+from ..research.files.units import UNITS, parse_unit
 from ..research.surface import Surface
 from .controls import choice, number, slider, switch, text
 from .panel import Panel
@@ -29,10 +28,34 @@ _FEWER_CELLS_ADVICE = "set max_energy, refine less, or use read_surface in a cel
 _MAX_REFINEMENT = 8
 # The controls that few files need. They are folded away until they are asked for.
 _FOLDED = ("periodic", "columns", "axes", "more", "max_energy", "largest_component")
+# What the controls that describe a file go back to when another one is chosen.
+_FOR_A_NEW_FILE = dict.fromkeys(("unit", "periodic", "columns", "axes", "more"), "") | {
+    "max_energy": 0,
+    "largest_component": False,
+    "refined": 1,
+}
 
 
 class _ExplorerPanel(Panel):
     """A panel with its note above the picture, so that warnings are read before the results."""
+
+    def update(self, change: Any = None) -> None:
+        """Draw the picture; for a new file, without the settings that belong to the one before."""
+        path, upload = self.controls["path"], self.controls["upload"]
+        if self._updates_paused or not change or change.owner not in (path, upload):
+            super().update(change)
+            return
+        values: dict[str, Any] = {}
+        if change.owner is upload:
+            # The value changes when a file is chosen, and again when it has arrived.
+            had_file = path.value or any("content" in file for file in change.old)
+            values["path"] = ""
+        else:
+            had_file = change.old or upload.value
+        if had_file:
+            values |= {name: self._initial_values[name] for name in ("temperature", "diffusion")}
+            values |= _FOR_A_NEW_FILE
+        self._set_controls(values)
 
     def _lay_out(self) -> Any:
         """Put the folded controls after the buttons, and the note above the picture."""
@@ -69,7 +92,7 @@ class _UploadReader:
     """
 
     _request: object = None  # The file and the options that were read last.
-    _result: tuple[Surface, list[warnings.WarningMessage]]
+    _result: Surface
 
     def read(self, file: dict[str, Any], options: dict[str, Any]) -> Surface:
         """The surface in `file`, an entry of `Upload.value`. `options` go to `read_surface`."""
@@ -81,20 +104,15 @@ class _UploadReader:
         if request != self._request or "axes" in options:
             stream = io.BytesIO(file["content"])
             stream.name = file["name"]
-            with warnings.catch_warnings(record=True) as caught:
-                self._result = read_surface(stream, **options), caught
+            self._result = read_surface(stream, **options)
             self._request = request
-        surface, caught = self._result
-        # Repeat the warnings from reading, so that the panel shows them for a cached surface too.
-        for warning in caught:
-            warnings.warn(warning.message, stacklevel=1)
-        return surface
+        return self._result
 
 
 def surface_explorer(
     path: str | os.PathLike[str] = "",
     *,
-    temperature: float = 300,
+    temperature: float = 0,
     diffusion: float = 1,
     n_sets: int = 2,
     refined: int = 1,
@@ -112,13 +130,14 @@ def surface_explorer(
     The file is given by its path, or uploaded in the panel. All arguments but `options` are initial
     values of controls. The controls that few files need appear when they are set, when a message
     names them, or with the button "More options". Warnings and errors stand above the picture.
+    A new file starts from what it says itself, and not from the settings for the one before.
 
     Parameters
     ----------
     path : str or path-like, optional
         A file in any format that `read_surface` takes. Without it, the panel asks for a file.
-    temperature : float, default 300
-        The temperature in kelvin.
+    temperature : float, optional
+        The temperature in kelvin. It is needed unless the energies are in kT; 0 means not given.
     diffusion : float, default 1
         The diffusion coefficient D, in (unit of the coordinates)²/time. It sets the unit of time.
     n_sets : int, default 2
@@ -130,10 +149,10 @@ def surface_explorer(
         Leave out the cells whose energy is more than `max_energy` above the minimum, in the file's
         unit of energy. 0 keeps them all.
     largest_component : bool, default False
-        If the included cells are disconnected, keep the largest piece instead of showing an error.
+        If wells lie in disconnected pieces, keep the largest piece instead of showing an error.
     **options : dict
         Keyword arguments for `read_surface`, such as ``unit="kJ/mol"``. A value that is entered in
-        the panel overrides the one given here.
+        the panel overrides the one given here. If `path` is given, they hold for that file alone.
 
     Returns
     -------
@@ -144,15 +163,17 @@ def surface_explorer(
     --------
     A symmetric double well has half of the probability on either side.
 
+    >>> from pathlib import Path
+    >>> from tempfile import mkdtemp
     >>> import numpy as np
     >>> from sqra_nb import widgets
-    >>> x = np.linspace(-1.5, 1.5, 60)
-    >>> np.savetxt("profile.dat", np.column_stack([x, 10 * (x**2 - 1) ** 2]))
-    >>> panel = widgets.surface_explorer("profile.dat", unit="kJ/mol", temperature=310)
+    >>> x, file = np.linspace(-1.5, 1.5, 60), Path(mkdtemp()) / "profile.dat"
+    >>> np.savetxt(file, np.column_stack([x, 10 * (x**2 - 1) ** 2]))
+    >>> panel = widgets.surface_explorer(file, unit="kJ/mol", temperature=310)
     >>> print(panel.model.stationary[x < 0].sum().round(3))
     0.5
     """
-    reader = _UploadReader()
+    reader, first_path = _UploadReader(), os.fspath(path)
 
     def draw(
         path: str,
@@ -164,6 +185,7 @@ def surface_explorer(
         more: str,
         n_sets: int,
         refined: int,
+        temperature: float,
         max_energy: float,
         cached_figure: CachedFigure,
         **physics: Any,
@@ -175,7 +197,8 @@ def surface_explorer(
             "columns": parse_columns(columns),
             "axes": parse_axes(axes),
         } | parse_options(more)
-        settings = options | {key: value for key, value in chosen.items() if value is not None}
+        given = options if first_path in ("", path) else {}
+        settings = given | {key: value for key, value in chosen.items() if value is not None}
         # An upload clears the path field. So if there is a path, it is newer than any upload.
         if path := path.strip().strip("\"'"):
             name = Path(path).name
@@ -189,24 +212,28 @@ def surface_explorer(
             raise ValueError(
                 f'{brief(name)} names no known energy unit; choose one in the menu "unit"'
             )
+        if not temperature and surface.unit != "kT":
+            raise ValueError(
+                f'{brief(name)} is in {surface.unit}; enter its temperature in "T (K)"'
+            )
         ndim = surface.grid.ndim
         if refined > 1:
             require_quick_model(surface.grid.n_cells * refined**ndim, ndim, "refine less")
-            surface = surface.refined(refined, physics["temperature"])
-        model = surface.model(max_energy=max_energy or None, **physics)
+            surface = surface.refined(refined, temperature or None)
+        model = surface.model(temperature or None, max_energy=max_energy or None, **physics)
         require_quick_model(model.n_cells, ndim, _FEWER_CELLS_ADVICE)
         return draw_kinetics(name, surface, model, n_sets, cached_figure)
 
-    path_field = text("path", os.fspath(path), "or upload a file")
+    path_field = text("path", first_path, "or upload a file")
     upload = Upload(layout={"width": "130px", "margin": "2px 8px"})
-    # Clear the path field as soon as a file is chosen for upload.
-    upload.observe(lambda change: change.new and path_field.set_trait("value", ""), names="value")
+    # A unit that holds for the first file alone is a start of the menu, so a new file resets it.
+    unit = parse_unit(options.pop("unit")) if first_path and options.get("unit") else ""
     default_unit = f"as given: {options['unit']}" if options.get("unit") else "from the file"
     return _ExplorerPanel(
         draw,
         path=path_field,
         upload=upload,
-        unit=choice("unit", "", [(default_unit, ""), *((unit, unit) for unit in UNITS)]),
+        unit=choice("unit", unit, [(default_unit, ""), *((name, name) for name in UNITS)]),
         temperature=number("T (K)", temperature),
         diffusion=number("diffusion D", diffusion),
         n_sets=slider("states", n_sets, 2, MAX_SETS),

@@ -34,7 +34,7 @@ from ..model import Model, assembly_of, diagnostics_of
 from ..potentials import SeparablePotential
 from ..spectrum import Eigenvalues
 from .files.units import thermal_energy
-from .surface import Surface, as_potential, check_unrefined
+from .surface import UNIT_DIFFUSION, Surface, as_potential, check_unrefined
 
 _GRIDS_PER_EXTRAPOLATION = (
     4  # Extrapolating from four grids removes the error terms in h², h⁴ and h⁶.
@@ -76,8 +76,10 @@ class Convergence(Eigenvalues):
     array([1. , 0.5])
     """
 
-    def __init__(self, eigenvalues: Array, errors: Array, bins: list[Any], converged: bool) -> None:
-        super().__init__(eigenvalues, errors)
+    def __init__(
+        self, eigenvalues: Array, errors: Array, bins: list[Any], converged: bool, time_note: str
+    ) -> None:
+        super().__init__(eigenvalues, errors, time_note)
         self.bins = bins
         self.converged = converged
 
@@ -224,7 +226,8 @@ def _surface_refinement(surface: Surface, max_cells: int, options: dict[str, Any
     # Apply max_energy only once: the cells that the unrefined model excludes become unsampled.
     # Measure the energies in kT, so that refining a histogram needs no temperature.
     kT = unrefined.kT
-    kept = replace(surface, energies=unrefined.on_grid(unrefined.energies) / kT, unit="kT")
+    heights = unrefined.on_grid(unrefined.energies) / kT
+    kept = replace(surface, energies=heights, unit="kT", keep_plateau=True)
     uncut_options: dict[str, Any] = options | {"max_energy": None}
 
     def model(factor: int) -> Model:
@@ -240,7 +243,9 @@ def _surface_refinement(surface: Surface, max_cells: int, options: dict[str, Any
     return _Refinement(levels, model, control_level=lambda factor: factor, bins=bins, remedy="")
 
 
-def _refine_and_extrapolate(refinement: _Refinement, k: int, rtol: float) -> Convergence:
+def _refine_and_extrapolate(
+    refinement: _Refinement, k: int, rtol: float, time_note: str
+) -> Convergence:
     """Solve ever finer grids until the `k` slowest extrapolated eigenvalues meet `rtol`."""
     # For each level, the warning that largest_component dropped much probability, if it did.
     loss_warnings: dict[int, str | None] = {}
@@ -298,7 +303,7 @@ def _refine_and_extrapolate(refinement: _Refinement, k: int, rtol: float) -> Con
             f"rtol = {rtol:g}{about_steps}; "
             f"raise max_cells or rtol{refinement.remedy}"
         )
-    return Convergence(values, errors, list(map(refinement.bins, solved)), converged)
+    return Convergence(values, errors, list(map(refinement.bins, solved)), converged, time_note)
 
 
 def converge(
@@ -354,14 +359,13 @@ def converge(
     max_energy : float, optional
         Exclude the cells more than this above the minimum, in the potential's unit.
     largest_component : bool, default False
-        If the remaining cells form pieces that do not touch, keep the largest piece instead of
-        raising an error.
+        If wells lie in disconnected pieces, keep the largest piece instead of raising an error.
     max_cells : int, default 300_000
         The most cells that a grid may have. The limit applies to each axis alone for a
         `SeparablePotential` with a constant D and no `max_energy`.
     temperature : float, optional
-        The temperature in kelvin, by default 300. Only a `Surface` takes it, in place of `kT` or
-        `sigma`.
+        The temperature in kelvin. Only a `Surface` takes it, in place of `kT` or `sigma`, and needs
+        it unless its energies are in kT.
 
     Returns
     -------
@@ -402,11 +406,13 @@ def converge(
             "temperature is for a Surface, in the place of bounds and of kT or sigma; "
             "give one or the other"
         )
+    time_note = ""
     if surface and sigma is None:
         # Use the same defaults as Surface.model.
         if kT is None:
-            kT = thermal_energy(surface.unit, 300 if temperature is None else temperature)
-        diffusion = 1.0 if diffusion is None else diffusion
+            kT = thermal_energy(surface.unit, temperature)
+        if diffusion is None:
+            diffusion, time_note = 1.0, UNIT_DIFFUSION
     options: dict[str, Any] = {
         "sigma": sigma, "kT": kT, "diffusion": diffusion,
         "max_energy": max_energy, "largest_component": largest_component,
@@ -421,4 +427,4 @@ def converge(
         )
     else:
         refinement = _surface_refinement(surface, max_cells, options)
-    return _refine_and_extrapolate(refinement, k, rtol)
+    return _refine_and_extrapolate(refinement, k, rtol, time_note)

@@ -3,14 +3,14 @@
 A "frame" is one sampled position, and its weight says how much it counts in the histogram.
 """
 
-from collections.abc import Iterator
 from operator import length_hint
 from typing import Any
 
 import numpy as np
+from scipy.special import softmax
 
 from ..grids import RectangularGrid
-from ..inputs.checks import Array, as_floats, brief, warn_accuracy, whole_number
+from ..inputs.checks import Array, as_floats, brief, percent, warn_accuracy, whole_number
 from ..inputs.resources import require_memory
 from .samples import OUTSIDE, cells_of, check_degrees, check_periodicity
 
@@ -20,6 +20,9 @@ _MIN_EFFECTIVE_FRAMES = 1000
 # The weights are to blame only if they leave less than this fraction of the frames. A bias that
 # flattens a surface leaves about the fraction of the box that the wells cover, which is more.
 _MIN_EFFECTIVE_FRACTION = 0.05
+# Frames past a wall are left out. Up to this share of the weight, that changes a rate by about as
+# much; more suggests a wrong box or unit.
+_MAX_OUTSIDE = 0.05
 
 _WHAT_WEIGHTS_ARE = (
     "A weight is the factor by which a frame counts, such as exp(V_bias/kT) under a bias V_bias; "
@@ -61,24 +64,22 @@ def log_weights_of(samples: Any, lengths: list[int], weights: Any, log_weights: 
     return logarithms
 
 
-def _check_walls(grid: RectangularGrid, cells: Array) -> Iterator[str]:
-    """Report frames that lie past a wall, or else a wall that cuts through an angle."""
-    if n_outside := np.sum(cells == OUTSIDE):
-        yield (
-            f"{n_outside:,} of {len(cells):,} frames lie outside the walls of the grid and are "
-            "left out; widen the bounds, check the unit of the positions, or for an angle build "
-            "the grid with periodic=True"
+def check_frames(grid: RectangularGrid, positions: Array, logarithms: Array | float = 0.0) -> None:
+    """Refuse frames that do not suit the grid. `logarithms` are those of their weights."""
+    cells = cells_of(grid, positions)
+    bins = np.array(np.unravel_index(cells[cells != OUTSIDE], grid.shape))
+    # Independent samples lie far apart on any axis, so count only axes that they fill.
+    touches_walls = (bins == 0).any(axis=1) & (grid.shape == bins.T + 1).any(axis=0)
+    jumps = np.diff(bins) * touches_walls[:, None]
+    for fault in (*check_degrees(grid, positions), *check_periodicity(grid, jumps)):
+        raise ValueError(fault)
+    outside = softmax(logarithms + np.zeros(len(cells)))[cells == OUTSIDE].sum()
+    if outside > _MAX_OUTSIDE:
+        raise ValueError(
+            f"{percent(outside)} of the frames, by weight, lie outside the walls of the grid; "
+            "widen the bounds, check the unit of the positions, or for an angle build the grid "
+            "with periodic=True. To study only this box, leave out those frames yourself"
         )
-    else:
-        bins = np.array(np.unravel_index(cells, grid.shape))
-        # Independent samples lie far apart on any axis, so count only axes that they fill.
-        touches_walls = np.ptp(bins, axis=1) + 1 == grid.shape
-        yield from check_periodicity(grid, np.diff(bins) * touches_walls[:, None])
-
-
-def check_frames(grid: RectangularGrid, positions: Array) -> list[str]:
-    """The first kind of fault in the positions, since later ones may merely follow from it."""
-    return [*check_degrees(grid, positions)] or [*_check_walls(grid, cells_of(grid, positions))]
 
 
 def histogram_energies(
@@ -99,8 +100,7 @@ def histogram_energies(
             f"no cell holds {min_count} frame(s) of any weight; use fewer bins, more samples or a "
             "lower min_count, and check that the frames do not lie outside the walls of the grid"
         )
-    for fault in check_frames(grid, positions):
-        warn_accuracy(fault)
+    check_frames(grid, positions, logarithms)
 
     # Scaling the largest weight to 1 keeps the sums from overflowing.
     factors = np.exp(logarithms[counted] - logarithms[counted].max())

@@ -149,5 +149,5 @@ def check_periodicity(
             yield (
                 f"the samples leap from one end of axis {axis} to the other, as an angle does, "
                 "but the grid has walls there; if it is one, build the grid or read the surface "
-                "with periodic=True"
+                "with periodic=True, and otherwise make the box 1 % wider"
             )

@@ -170,9 +170,11 @@ class ScanResult:
         Examples
         --------
         >>> from pathlib import Path
+        >>> from tempfile import mkdtemp
         >>> import sqra_nb as sq
-        >>> sq.scan(lambda x: {"square": x**2}, [{"x": 2}, {"x": 3}]).to_csv("scan.csv")
-        >>> Path("scan.csv").read_text().splitlines()
+        >>> file = Path(mkdtemp()) / "scan.csv"
+        >>> sq.scan(lambda x: {"square": x**2}, [{"x": 2}, {"x": 3}]).to_csv(file)
+        >>> file.read_text().splitlines()
         ['x,square,error', '2,4,', '3,9,']
         """
         # List the columns in the order of their first appearance, but put "error" last.

@@ -1,13 +1,14 @@
 """`Surface`: a table of energies on a rectangular grid, such as a free-energy surface.
 
 A cell is "unsampled" if the data say nothing about its energy. Such a cell holds +inf, and models
-leave it out.
+leave it out. Many programs write the highest energy into such cells, so that they form a "plateau".
 """
 
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,14 +26,22 @@ from .files.units import parse_unit, thermal_energy
 from .histogram import histogram_energies, log_weights_of
 from .interpolation import refine, refine_histogram, split_cells
 from .samples import as_runs, positions_of
-from .smoothing import smooth_free_energy, weighted_groups
+from .smoothing import MIN_BINS, smooth_free_energy, weighted_groups
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+UNIT_DIFFUSION = "; for D = 1"  # what results say about their times if the user gave no D
+
 # The most memory that `refined` uses at any moment, per cell of the finer grid. It is taken up by
 # the work arrays for the last axis that it interpolates along.
 _BYTES_PER_FINE_CELL = 160
+# Rounding gives several cells the highest energy, but a similar number the next lower one: their
+# ratio is at most 2.4 on a parabolic barrier. A plateau has a ratio above this one.
+_PLATEAU_RATIO = 4
+_MIN_PLATEAU = 4  # A plateau has more cells than this.
+# Smoothing takes seconds up to this many axes, and minutes beyond.
+_MAX_AXES_TO_SMOOTH = 2
 
 
 def _require_rectangular(grid: object) -> RectangularGrid:
@@ -68,23 +77,25 @@ class Surface:
         The uncertainty of each energy, in `unit`, arranged like `energies`.
     averaged : bool, default False
         Whether the energies come from a histogram: each is then −ln of the mean density in its
-        cell, and not the value at the centre. That matters to `refined`, to `converge` and to the
-        estimate of the grid error. `from_samples` sets it, and so does `read_surface` for WHAM and
-        ``gmx sham``.
+        cell, and not the value at the centre. `model`, `refined` and `converge` allow for that.
+        `from_samples` sets it, and so does `read_surface` for WHAM and ``gmx sham``.
+    keep_plateau : bool, default False
+        Whether a flat plateau at the highest energy is real. By default its cells count as
+        unsampled, unless the table marks other cells as unsampled by NaN or +inf.
 
     Attributes
     ----------
     grid : RectangularGrid
         As given.
     energies : ndarray, shape (n_cells,)
-        The energy of each cell, in `unit`; +inf where the cell is unsampled.
+        The energy of each cell, in `unit`; +inf where the cell is marked as unsampled.
     unit : str or None
         The unit of the energies.
     names : tuple of str
         The name of each axis, or an empty string for an axis without one.
     errors : ndarray of shape (n_cells,), or None
         The uncertainty of each energy, in `unit`; NaN where it is unknown.
-    averaged : bool
+    averaged, keep_plateau : bool
         As given.
 
     Examples
@@ -103,6 +114,7 @@ class Surface:
     errors: Array | None = None
     _: KW_ONLY
     averaged: bool = False
+    keep_plateau: bool = False
     # If this surface was made by `refined`, the table that it goes back to.
     _unrefined: Surface | None = field(default=None, init=False)
 
@@ -122,6 +134,22 @@ class Surface:
         for name, value in converted.items():
             object.__setattr__(self, name, value)  # a frozen dataclass forbids plain assignment
 
+    @cached_property
+    def _sampled_energies(self) -> Array:
+        """The energies, with +inf on a plateau that stands for unsampled cells."""
+        energies = self.energies
+        has_marks = not np.isfinite(energies).all()
+        if self.keep_plateau or not self.unit or has_marks or not np.ptp(energies):
+            return energies
+        # Energies that differ only by the rounding errors of floats are one level.
+        levels = np.round((energies - energies.min()) / np.ptp(energies), 12)
+        is_highest = levels == 1
+        n_next = np.sum(levels == levels[~is_highest].max())
+        # The next level of a histogram is that of a single frame, which many cells may have.
+        ratio = 1 if self.averaged else _PLATEAU_RATIO
+        is_plateau = is_highest.sum() > max(ratio * n_next, _MIN_PLATEAU)
+        return np.where(is_highest & is_plateau, np.inf, energies)
+
     @classmethod
     def from_samples(
         cls,
@@ -131,14 +159,14 @@ class Surface:
         min_count: int = 1,
         *,
         log_weights: ArrayLike | None = None,
-        smooth: bool = False,
+        smooth: bool | None = None,
     ) -> Surface:
-        """Estimate the free energy F = −ln(density), in kT, from a histogram of samples.
+        """Estimate the free energy F = −ln(density), in kT, from samples.
 
         Parameters
         ----------
         grid : RectangularGrid
-            The bins of the histogram.
+            The cells in which the samples are counted.
         samples : Trajectory, DataFrame, array_like of shape (frames, ndim), or a list of these
             The sampled positions, in the grid's unit of length. Each position is called a frame,
             and a list holds several runs. The first run's columns name the axes, and those of
@@ -147,28 +175,31 @@ class Surface:
             The factor by which each frame counts in the histogram, and not its logarithm. If the
             simulation added a bias potential V_bias, the weights exp(V_bias/kT) undo its effect.
         min_count : int, default 1
-            Cells with fewer frames than this count as unsampled, and get the energy +inf. Raise it
-            if stray visits to rarely sampled cells look like wells.
+            In a plain histogram, cells with fewer frames than this get the energy +inf.
         log_weights : array_like of shape (frames,), or a list with one for each run, optional
             The natural logarithms of the weights, such as V_bias/kT, in place of `weights`. A
             frame with −inf does not count.
-        smooth : bool, default False
-            Fit a smooth surface with standard errors, as `estimate_model` does. The data decide how
-            smooth it is. Empty cells near the data get an energy, and `min_count` has no effect.
-            The errors allow for correlated frames, which must be in the order of time. It takes
-            seconds in 2-D, but minutes in 3-D from about 20 bins per axis.
+        smooth : bool, optional
+            True fits a smooth surface with standard errors, as `estimate_model` does. The errors
+            allow for correlated frames, which must be in the order of time. False gives the plain
+            histogram. The default is True in one and two dimensions, with four or more bins per
+            axis and no `min_count`. Smoothing takes minutes in 3-D from about 20 bins per axis.
 
         Returns
         -------
         Surface
-            The free energy in kT, with its minimum at 0. It is `averaged`, unless it is `smooth`.
+            The free energy in kT, with its minimum at 0. It is `averaged`, unless it is smooth.
+
+        Raises
+        ------
+        ValueError
+            If over 5 % of the weight lies past the walls, if the samples look like degrees on a
+            grid in radians or like an angle between walls, or if umbrella windows lack weights.
 
         Warns
         -----
         AccuracyWarning
-            If frames lie past a wall and are left out, if the samples look like degrees on a grid
-            in radians or like an angle between walls, or if the weights leave few effective frames.
-            With `smooth`, also if a gap separates the frames, or if a run is too short.
+            If the weights leave few effective frames, or a run is too short for a smooth surface.
 
         Examples
         --------
@@ -183,10 +214,13 @@ class Surface:
         if any(getattr(run, "restraint", None) for run in as_runs(samples, grid.ndim)) and (
             weights is None and log_weights is None
         ):
-            warn_accuracy(
-                "these umbrella windows are counted as if they had no restraints; the unbiased "
-                "free energy is estimate_model(grid, windows, lags, kT=...).surface"
+            raise ValueError(
+                "these umbrella windows would be counted as if they had no restraints; the "
+                "unbiased free energy is estimate_model(grid, windows, lags, kT=...).surface"
             )
+        if smooth is None:
+            can_smooth = grid.ndim <= _MAX_AXES_TO_SMOOTH and min(grid.shape) >= MIN_BINS
+            smooth = can_smooth and whole_number(min_count, "min_count") == 1
         runs, names = positions_of(samples, grid.ndim)
         logarithms = log_weights_of(samples, list(map(len, runs)), weights, log_weights)
         groups = weighted_groups(grid, runs, logarithms) if smooth else []
@@ -195,41 +229,55 @@ class Surface:
         # The histogram also checks the frames and their weights for a smooth surface.
         energies = histogram_energies(grid, np.vstack(runs), logarithms, min_count)
         if not smooth:
-            return cls(grid, energies, "kT", names, averaged=True)
+            return cls(grid, energies, "kT", names, averaged=True, keep_plateau=True)
         fit = smooth_free_energy(grid, groups)
+        if fit.has_gap:  # Leave the gap unsampled, so that no rate rests on a made-up barrier.
+            energies = np.where(fit.has_data, fit.energies, np.inf)
+            errors = np.where(fit.has_data, fit.errors, np.nan)
+            return cls(grid, energies, "kT", names, errors)
         for doubt in fit.doubts:
             warn_accuracy(doubt)
-        return cls(grid, fit.energies, "kT", names, fit.errors)
+        return cls(grid, fit.energies, "kT", names, fit.errors, keep_plateau=True)
 
     def model(
         self,
-        temperature: float = 300,
-        diffusion: DiffusionLike = 1.0,
+        temperature: float | None = None,
+        diffusion: DiffusionLike | None = None,
         max_energy: float | None = None,
         largest_component: bool = False,
+        *,
+        faces: str = "cubic",
     ) -> Model:
         """Build the SqRA model of this surface at a given temperature.
 
         Parameters
         ----------
-        temperature : float, default 300
-            In kelvin. It has no effect if the energies are in kT.
-        diffusion : float, callable, array_like, tuple, DiffusionTensor or Surface, default 1.0
+        temperature : float, optional
+            In kelvin: that at which the free energy holds. It is needed unless the unit is kT.
+        diffusion : float, callable, array_like, tuple, DiffusionTensor or Surface, optional
             The diffusion coefficient D, in (the grid's unit of length)² per unit of time. It may
             be anything that `Model` takes, or a second `Surface` that tabulates D against position,
             for example from `read_surface`. The unit of such a table is not converted, so do that
-            in a function: ``lambda z: 1e7 * table(z)`` turns cm²/s into Å²/ns.
+            in a function: ``lambda z: 1e7 * table(z)`` turns cm²/s into Å²/ns. Without D, times
+            are in units of length²/D, and the model and its spectrum say "for D = 1".
         max_energy : float, optional
             Exclude the cells more than this above the minimum, in the surface's unit.
         largest_component : bool, default False
-            If the remaining cells form pieces that do not touch, keep the largest piece instead of
-            raising an error.
+            If wells lie in disconnected pieces, keep the largest piece instead of raising an error.
+        faces : {"cubic", "mean"}, default "cubic"
+            The energy on a face, as in `Model`. "cubic" also restores the barriers that a histogram
+            has flattened. "mean" is the paper's rule.
 
         Returns
         -------
         Model
             The model on the cells of known energy. Its rates are in 1/time, with the same unit of
             time as `diffusion`.
+
+        Raises
+        ------
+        ValueError
+            If only unsampled cells join two wells, or the unit or the temperature is missing.
 
         Warns
         -----
@@ -247,21 +295,22 @@ class Surface:
         """
         model = Model(
             self.grid,
-            as_potential(self, temperature),
+            as_potential(self, temperature, has_diffusion=diffusion is not None),
             kT=thermal_energy(self.unit, temperature),
-            diffusion=diffusion,
+            diffusion=1.0 if diffusion is None else diffusion,
+            faces=faces,
             max_energy=max_energy,
             largest_component=largest_component,
         )
         check_unrefined(self, model, max_energy)
         return model
 
-    def refined(self, factor: int = 2, temperature: float = 300) -> Surface:
+    def refined(self, factor: int = 2, temperature: float | None = None) -> Surface:
         """Interpolate the surface smoothly onto a finer grid.
 
-        Refining divides a model's grid error, the error due to the finite width of its cells, by
-        factor². It adds no data: cells of unknown energy (+inf) stay unknown, and each new cell
-        takes its entry in `errors` from the old cell that contains it.
+        Refining lowers a model's grid error, the error due to the finite width of its cells. It
+        adds no data: unsampled cells stay unsampled, and each new cell takes its entry in `errors`
+        from the old cell that contains it.
 
         If the surface is `averaged`, the new cells share out the probability of each old cell, so
         the barriers and wells that the histogram has flattened are restored.
@@ -270,9 +319,9 @@ class Surface:
         ----------
         factor : int, default 2
             The number of equal parts into which each bin is split, along every axis.
-        temperature : float, default 300
-            In kelvin: that of the simulation. It matters only to an `averaged` surface whose unit
-            is not kT.
+        temperature : float, optional
+            In kelvin: that of the simulation. It is needed only for an `averaged` surface whose
+            unit is not kT.
 
         Returns
         -------
@@ -300,20 +349,15 @@ class Surface:
             raise ValueError(
                 "an energy is -inf; give it a finite value, or +inf if it is unsampled"
             )
-        if self.averaged and self.unit:
+        if self.averaged:
             kT = thermal_energy(self.unit, temperature)
-            grid, energies = refine_histogram(self.grid, self.energies, factor, kT)
+            grid, energies = refine_histogram(self.grid, self._sampled_energies, factor, kT)
         else:
-            if self.averaged:
-                warn_accuracy(
-                    "without its unit, a histogram is refined as if it held values at points, "
-                    "which leaves its barriers too low; pass unit to read_surface or Surface"
-                )
-            grid, energies = refine(self.grid, self.energies, [factor] * self.grid.ndim)
+            grid, energies = refine(self.grid, self._sampled_energies, [factor] * self.grid.ndim)
         errors = self.errors
         if errors is not None:
             errors = split_cells(errors.reshape(self.grid.shape), factor)
-        fine = Surface(grid, energies, self.unit, self.names, errors, averaged=self.averaged)
+        fine = replace(self, grid=grid, energies=energies, errors=errors, keep_plateau=True)
         object.__setattr__(fine, "_unrefined", self._unrefined or self)
         return fine
 
@@ -340,7 +384,7 @@ class Surface:
         """
         from ..figures.landscapes import plot_landscape
 
-        sampled = np.flatnonzero(np.isfinite(self.energies))
+        sampled = np.flatnonzero(np.isfinite(self._sampled_energies))
         if not len(sampled):
             raise ValueError("the surface has no sampled cell to draw; give it finite energies")
         projection = Projection(
@@ -405,15 +449,23 @@ class Surface:
         return np.where(found[..., 1] > 1e-6, np.inf, found[..., 0]).reshape(points[0].shape)
 
     def __repr__(self) -> str:
-        sampled = np.count_nonzero(self.energies < np.inf)
+        sampled = np.count_nonzero(self._sampled_energies < np.inf)
         return f"Surface({self.grid!r}, {sampled:,} sampled, unit={self.unit!r})"
 
 
-def as_potential(surface: Surface, temperature: float = 300) -> SurfaceEnergies:
+def as_potential(
+    surface: Surface, temperature: float | None = None, has_diffusion: bool = True
+) -> SurfaceEnergies:
     """The energies of a surface, with what a model at this temperature needs to know about them."""
-    needs_temperature = surface.averaged and surface.unit != "kT" and temperature != 300
-    options = f", temperature={temperature:g}" if needs_temperature else ""
-    return SurfaceEnergies(surface.energies, surface.names, surface.unit, surface.averaged, options)
+    needs_temperature = surface.averaged and surface.unit != "kT"
+    return SurfaceEnergies(
+        surface._sampled_energies,
+        surface.names,
+        surface.unit,
+        surface.averaged,
+        refine_options=f", temperature={temperature}" if needs_temperature else "",
+        time_note="" if has_diffusion else UNIT_DIFFUSION,
+    )
 
 
 def check_unrefined(surface: Surface, model: Model, max_energy: float | None) -> None:
@@ -429,9 +481,8 @@ def check_unrefined(surface: Surface, model: Model, max_energy: float | None) ->
             as_potential(table),
             model.kT,
             1.0,
-            "exact",
-            max_energy,
+            faces=model.faces,
+            max_energy=max_energy,
             largest_component=True,
-            seeds=None,
         )
         diagnostics_of(model).of_table(coarse, "the table's slowest rate")

@@ -13,7 +13,6 @@ from tests.support import (
     coarse,
     four_well,
     order_of_convergence,
-    seamed,
 )
 
 ANYWHERE = ["exact", "neighbors", "minimization"]
@@ -31,13 +30,14 @@ CASES = [
 
 
 @coarse
-@seamed
 @pytest.mark.parametrize("max_energy", [None, 300])
 @pytest.mark.parametrize("diffusion", [2.0, lambda x, y: 2 + np.sin(x * y)])
 @pytest.mark.parametrize(("grid", "method"), CASES, ids=str)
 def test_rows_sum_to_zero_and_detailed_balance_holds(grid, method, diffusion, max_energy):
+    if callable(diffusion):  # As arrays, D and V may jump at a periodic seam.
+        diffusion = diffusion(*grid.centers.T)
     options = {"diffusion": diffusion, "method": method, "max_energy": max_energy}
-    model = sq.Model(grid, sq.potentials.four_well, kT=100, **options)
+    model = sq.Model(grid, sq.potentials.four_well(*grid.centers.T), kT=100, **options)
     rates = model.rate_matrix.toarray()
     assert (rates - np.diag(rates.diagonal()) >= 0).all()
     assert_allclose(rates.sum(axis=1) / rates.diagonal(), 0, atol=1e-14)
@@ -120,7 +120,7 @@ def test_second_order_on_hexagons_clipped_at_walls():
 def rate_matrices(*pairs):
     return [
         sq.Model(
-            grid, sq.potentials.coupled_double_well, sigma=2.2, method=method
+            grid, sq.potentials.coupled_double_well(*grid.centers.T), sigma=2.2, method=method
         ).rate_matrix.toarray()
         for grid, method in pairs
     ]
@@ -134,7 +134,6 @@ def test_exact_on_lattice_points_equals_rectangular(ndim, bins, periodic):
     assert_allclose(*rate_matrices((points, "exact"), (cubes, "rectangular")), rtol=1e-10)
 
 
-@seamed
 @pytest.mark.parametrize("height", [3 * np.sqrt(3), 6.0])
 def test_exact_equals_hexagonal_on_a_periodic_grid(height):
     grid = sq.HexagonalGrid([(0, 6), (0, height)], 6, periodic=True)

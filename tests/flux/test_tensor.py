@@ -341,7 +341,7 @@ def test_a_3d_tensor_with_two_negative_eigenvalues_is_refused():
         (sq.RectangularGrid([(0, 1)] * 4, 3), np.eye(4), {}, "up to 3 axes"),
         (sq.HexagonalGrid([(0, 1)] * 2, 5), np.eye(2), {}, "evenly spaced RectangularGrid"),
         (sq.RectangularGrid.from_centers([[0, 1, 3]] * 2), np.eye(2), {}, "evenly spaced"),
-        (SQUARE, np.eye(2), {"method": "neighbors"}, 'use "exact"'),
+        (SQUARE, np.eye(2), {"method": "neighbors"}, 'the method "exact"'),
         (SQUARE, np.eye(3), {}, r"shape \(2, 2\)"),
         (SQUARE, lambda x, y: x + y, {}, r"matrix of shape \(2, 2\)"),
         (SQUARE, lambda x: np.eye(2), {}, "must take 2 argument"),
@@ -371,6 +371,6 @@ def test_a_bare_matrix_is_sent_to_diffusion_tensor(bare, options):
         sq.Model(SQUARE, 0, kT=1, diffusion=bare, **options)
 
 
-def test_a_tensor_that_is_not_periodic_warns():
-    with pytest.warns(sq.AccuracyWarning, match="tensor.* is not periodic along axis 0"):
+def test_a_tensor_that_is_not_periodic_is_refused():
+    with pytest.raises(ValueError, match="tensor.* is not periodic along axis 0"):
         torus(32, lambda a, b: [[1, a / 4], [a / 4, 1]])

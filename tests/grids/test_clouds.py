@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.cluster.vq import kmeans2
 
 import sqra_nb as sq
-from tests.support import UNIT, advised, coarse, with_warnings
+from tests.support import UNIT, advised, coarse, refusal, with_warnings
 
 BOXES = [[(-2, 2), (-1.5, 2.7)], [(-np.pi, np.pi)] * 2, [(-6, 6)] * 2]
 
@@ -32,21 +32,18 @@ def model(points, box, radius=None):
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.slow
 @coarse
-def test_cluster_centres_warn_and_the_advised_radius_cures_them(seed, box):
+def test_cluster_centres_are_refused_and_the_advised_radius_cures_them(seed, box):
     points = cluster_centres(seed)
-    _, said = with_warnings(lambda: model(points, box))
-    assert "depend on the box" in said[0]
+    said = [refusal(lambda: model(points, box))]
+    assert "reach far into the empty space" in said[0]
     for radius in (advised("radius=", said), advised("radius=", said) * 1.2):
         assert model(points, box, radius).spectrum().eigenvalues[1] == pytest.approx(-0.22776, 0.1)
 
 
 def test_a_radius_that_is_too_small_or_too_large_names_one_that_works():
     points = cluster_centres(0)
-    with pytest.raises(ValueError, match="disconnected") as refusal:
-        model(points, BOXES[2], 0.1)
-    messages = [str(refusal.value)]
-    for radius in (0.2, 1):
-        messages += with_warnings(lambda r=radius: model(points, BOXES[2], r))[1][-1:]
+    messages = [refusal(lambda r=radius: model(points, BOXES[2], r)) for radius in (0.1, 0.2, 1)]
+    assert "disconnected" in messages[0]
     assert "barely touch" in messages[1] and "reach far" in messages[2]
     for message in messages:
         cured = model(points, BOXES[2], advised("VoronoiGrid radius=", [message]))
@@ -88,12 +85,9 @@ def test_points_that_fill_the_box_stay_quiet(ndim):
 
 def test_a_stray_point_does_not_set_the_radius():
     points = np.vstack([cluster_centres(1), (0, 4)])
-    with pytest.raises(ValueError, match="largest_component=True") as refusal:
-        model(points, BOXES[2], 0.35)
-    grid = sq.VoronoiGrid(points, BOXES[2], radius=advised("Grid radius=", [str(refusal.value)]))
-    for option in ({"largest_component": True}, {"max_energy": 20}):
-        rate = sq.Model(grid, banana, **option, **UNIT).spectrum().eigenvalues[1]
-        assert rate == pytest.approx(-0.22776, rel=0.1)
+    cured = model(points, BOXES[2], advised("radius=", [refusal(lambda: model(points, BOXES[2]))]))
+    assert cured.n_cells == len(points) - 1
+    assert cured.spectrum().eigenvalues[1] == pytest.approx(-0.22776, rel=0.1)
 
 
 def test_elongated_cells_that_fill_the_box_stay_quiet():

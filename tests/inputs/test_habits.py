@@ -70,11 +70,11 @@ def test_labelled_arrays_are_placed_wherever_arrays_are_taken(form, grid, names)
 
 def test_labels_that_do_not_decide():
     angles = labelled(SQUARE, ("phi", "psi"))
-    with pytest.warns(sq.AccuracyWarning, match="several orders.*x, y, z"):
-        assert_allclose(sq.Model(SQUARE, angles, **UNIT).energies, angles.values.ravel())
-    with pytest.warns(sq.AccuracyWarning, match="several orders"):
-        found = sq.Model(SQUARE, labelled(SQUARE, "zx"), **UNIT).energies
-    assert_allclose(found, angles.values.ravel())
+    with pytest.raises(ValueError, match="several orders.*x, y, z"):
+        sq.Model(SQUARE, angles, **UNIT)
+    with pytest.raises(ValueError, match="several orders"):
+        sq.Model(SQUARE, labelled(SQUARE, "zx"), **UNIT)
+    assert_allclose(sq.Model(SQUARE, angles.to_numpy(), **UNIT).energies, angles.values.ravel())
     surface = sq.Surface(SQUARE, angles.T, "kT", names=("phi", "psi"))
     assert_allclose(surface.energies, angles.values.ravel())
     for bare in (
@@ -117,12 +117,12 @@ def well(x, barrier=3.0):
 
 
 @pytest.mark.parametrize("function", [well, np.vectorize(well)])
-def test_a_default_that_receives_a_coordinate_warns(function):
+def test_a_default_that_receives_a_coordinate_is_refused(function):
     for use in (
         lambda: sq.Model(SQUARE, function, kT=100, diffusion=1),
         lambda: Walkers(SQUARE, function, [(0, 0)], sigma=1),
     ):
-        with pytest.warns(sq.AccuracyWarning, match=r"barrier=3.0.*axis 1.*f\(x, y, \*, barrier"):
+        with pytest.raises(ValueError, match=r"barrier=3.0.*axis 1.*f\(x, y, \*, barrier"):
             use()
     line = sq.Model(sq.RectangularGrid((-2, 2), 40), function, **UNIT)
     plane = sq.Model(SQUARE, lambda x, y, *, barrier=3.0: well(x, barrier), **UNIT)
@@ -147,8 +147,8 @@ def tilted(x):
         lambda: sq.converge(tilted, CIRCLE, rtol=0.1, periodic=True, **UNIT),
     ],
 )
-def test_a_function_that_is_not_periodic_warns(build):
-    with pytest.warns(sq.AccuracyWarning, match="not periodic along axis [08].*periodic=False"):
+def test_a_function_that_is_not_periodic_is_refused(build):
+    with pytest.raises(ValueError, match="not periodic along axis [08].*periodic=False"):
         build()
 
 
@@ -166,24 +166,31 @@ def test_a_function_that_joins_up_stays_quiet(potential):
     assert not with_warnings(lambda: sq.Model(RING, potential, **UNIT))[1]
 
 
-def test_a_repeated_end_point_warns_and_dropping_it_is_right():
-    x = np.linspace(-np.pi, np.pi, 37)
-    with pytest.warns(sq.AccuracyWarning, match=r"repeat the first.*6\.45.*endpoint=False"):
-        sq.RectangularGrid.from_centers([x], periodic=True)
-    grid = sq.RectangularGrid.from_centers([x[:-1]], periodic=True)
-    spectrum, _ = with_warnings(sq.Model(grid, -3 * np.cos(2 * x[:-1]), **UNIT).spectrum)
-    assert spectrum.eigenvalues[1] == pytest.approx(-0.01780, abs=1e-5)
+def test_the_repeated_end_of_a_full_turn_is_dropped_from_the_grid_and_from_arrays():
+    x, y = np.linspace(-np.pi, np.pi, 37), np.arange(3.0)
+    grid = sq.RectangularGrid.from_centers([x, y], periodic=(True, False))
+    assert (grid.shape, grid.listed_shape) == ((36, 3), (37, 3))
+    energies = np.add.outer(-3 * np.cos(2 * x), 0 * y)
+    for given in (energies, energies.ravel(), energies[:-1]):
+        model = sq.Model(grid, given, kT=1, diffusion=1 + 0 * given, diagnostics=False)
+        assert model.spectrum().eigenvalues[1] == pytest.approx(-0.01780, abs=1e-5)
+        assert_allclose(model.marginal(given, 1), energies[:-1].sum(axis=0), atol=1e-12)
 
 
 @pytest.mark.parametrize("count", [13, 21, 37, 101])
 @pytest.mark.parametrize("ends", [(-180, 180), (0, 6.28), (0, 1), (0, np.pi), (-2.5, 2.5)], ids=str)
 def test_repeated_ends_on_any_usual_period(ends, count):
-    def warns(x, **options):
-        return bool(with_warnings(lambda: sq.RectangularGrid.from_centers([x], True, **options))[1])
+    def period(x, **options):
+        return np.ptp(sq.RectangularGrid.from_centers([x], True, **options).bounds)
 
     x = np.linspace(*ends, count)
-    assert warns(x) and not warns(x[:-1]) and not warns((x[1:] + x[:-1]) / 2)
-    assert not warns(x, bounds=(x[0], 2 * x[-1] - x[-2]))
+    if np.ptp(ends) in (360, 6.28):
+        assert period(x) == pytest.approx(np.ptp(ends))
+    else:
+        with pytest.raises(ValueError, match=r"may repeat the first.*endpoint=False.*bounds"):
+            period(x)
+    assert_allclose([period(x[:-1]), period((x[1:] + x[:-1]) / 2)], np.ptp(ends))
+    assert period(x, bounds=(x[0], 2 * x[-1] - x[-2])) > np.ptp(ends)
 
 
 @pytest.mark.parametrize("grid", [GRID, sq.VoronoiGrid.random(GRID.bounds, 50, rng=0)], ids=str)

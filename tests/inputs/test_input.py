@@ -33,7 +33,7 @@ BAD = {
     "kT must be one positive": lambda: sq.Model(LINE, 0, kT=-1, diffusion=1),
     "diffusion must be one positive": lambda: sq.Model(LINE, 0, kT=1, diffusion=np.nan),
     "choose units": lambda: sq.Model(LINE, 0, kT=1, diffusion=1e-300),
-    "check the energy unit": lambda: sq.Model(LINE, [0, 0, 1e300], kT=1e-300, diffusion=1),
+    "have the unit of kT": lambda: sq.Model(LINE, [0, 0, 1e300], kT=1e-300, diffusion=1),
     "diffusion is 0 in cell 1": lambda: sq.Model(LINE, 0, kT=1, diffusion=[1, 0, 1]),
     "diffusion has 3 entries": lambda: sq.Model(PLANE, 0, kT=1, diffusion=(1, 2, 3)),
     "per axis needs a RectangularGrid": lambda: sq.Model(CLOUD, 0, kT=1, diffusion=(1, 2)),
@@ -59,8 +59,8 @@ BAD = {
         sq.RectangularGrid.from_centers([[0, 1, 3]]), 0, sigma=1, method="rectangular"
     ),
     "unknown method.*neighbors": lambda: sq.Model(LINE, 0, sigma=1, method="neighbours"),
-    "2 disconnected.*largest_component": lambda: sq.Model(LINE, [0, np.inf, 0], sigma=1),
-    "cell 0 .* and cell 1 .*max_energy": lambda: sq.Model(LINE, [0, 1500, 0], **UNIT),
+    "disconnected pieces.*largest_component": lambda: sq.Model(LINE, [0, np.inf, 0], sigma=1),
+    "all around the lowest cell": lambda: sq.Model(LINE, [0, 1500, 0], **UNIT),
     "past the range of floats": lambda: sq.Model(
         sq.RectangularGrid((-1.3, 1.3), 3000), lambda x: 800 * (x**2 - 1) ** 2, **UNIT
     ).spectrum(),
@@ -128,8 +128,8 @@ def test_a_narrow_bump_written_for_one_point_is_not_taken_for_a_constant():
     assert_allclose(model.energies, np.maximum(0, 0.03 - np.hypot(*(grid.centers - [0.2, 0.7]).T)))
 
 
-def test_a_function_that_mixes_up_the_cells_warns():
-    with pytest.warns(sq.AccuracyWarning, match=r"alone, but .*numpy\.vectorize"):
+def test_a_function_that_mixes_up_the_cells_is_refused():
+    with pytest.raises(ValueError, match=r"alone, but .*numpy\.vectorize"):
         sq.Model(PLANE, lambda x, y: x - np.exp(-np.linalg.norm([x, y])), sigma=1)
 
 
@@ -154,9 +154,14 @@ def test_results_that_the_model_reuses_cannot_be_changed():
             array[0] = 7
 
 
-def test_a_largest_piece_without_the_minimum_warns():
-    with pytest.warns(sq.AccuracyWarning, match="lies 8 kT higher"):
-        sq.Model(sq.RectangularGrid((0, 4), 4), [0, np.inf, 8, 8], largest_component=True, **UNIT)
+def test_a_stray_piece_is_dropped_even_if_it_has_the_most_cells():
+    model = sq.Model(sq.RectangularGrid((0, 6), 6), [0, 0, np.inf, 9, 9, 9], **UNIT)
+    assert model.cells.tolist() == [0, 1]
+
+
+def test_a_deep_well_is_no_stray_piece_however_improbable():
+    with pytest.raises(ValueError, match=r"wells around cell 0 .* and cell 5 .*disconnected"):
+        sq.Model(sq.RectangularGrid((0, 7), 7), [0, 0, 0, np.inf, 25, 20, 25], **UNIT)
 
 
 @coarse

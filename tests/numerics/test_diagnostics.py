@@ -46,7 +46,7 @@ def test_the_switch_silences_the_warnings_and_changes_no_number(grid, potential,
 
 def test_faulty_input_is_still_reported():
     ring = sq.RectangularGrid((0, 1), 20, periodic=True)
-    with pytest.warns(sq.AccuracyWarning, match="not periodic"):
+    with pytest.raises(ValueError, match="not periodic"):
         sq.Model(ring, lambda x: 3 * x, **UNIT, diagnostics=False)
     with pytest.raises(ValueError, match="past the range of floats"):
         sq.Model(line(2), [0, 5000], **UNIT, diagnostics=False)

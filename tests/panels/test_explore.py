@@ -85,9 +85,8 @@ def test_a_sigma_or_kT_of_the_potential_itself():
     assert panel.model.kT == 2 and panel.model.energies[-1] == pytest.approx(1.99)
 
 
-def test_the_advice_on_steep_walls_can_be_followed():
-    assert "max_energy" in widgets.explore(lambda x: x**12, (-3, 3)).refusal
-    assert widgets.explore(lambda x: x**12, (-3, 3), max_energy=100).refusal is None
+def test_steep_walls_need_no_cut_off():
+    assert widgets.explore(lambda x: x**12, (-3, 3)).refusal is None
 
 
 @pytest.mark.parametrize(

@@ -35,6 +35,10 @@ def write_surface(path, ndim=2, name="x"):
     return path
 
 
+def explorer(*path, **settings):
+    return widgets.surface_explorer(*path, **{"temperature": 300} | settings)
+
+
 def strict(panel):
     """Make the panel fail on any error that the library did not raise on purpose."""
     update = panel.update
@@ -54,7 +58,7 @@ def strict(panel):
 
 def make(name, tmp_path, **start):
     if name == "surface_explorer":
-        return widgets.surface_explorer(write_surface(tmp_path / "fes.csv"), **start)
+        return explorer(write_surface(tmp_path / "fes.csv"), **start)
     if name == "transitions":
         model = four_well(sq.RectangularGrid(SQUARE, 40))
         walkers = Walkers(model.grid, sq.potentials.four_well, model.grid.centers, sigma=15, rng=0)
@@ -218,9 +222,9 @@ def test_the_memory_budget_stops_the_scan():
 
 
 def test_the_largest_component_can_be_chosen_in_the_panel(tmp_path):
-    panel = widgets.surface_explorer(write_surface(tmp_path / "fes.csv"))
+    panel = explorer(write_surface(tmp_path / "fes.csv"))
     set_all(panel, max_energy=4.5)
-    assert "2 disconnected pieces" in panel.refusal
+    assert "disconnected pieces" in panel.refusal
     set_all(panel, largest_component=True)
     assert "Timescales" in panel.note.value
 
@@ -330,7 +334,7 @@ def visible_controls(panel):
 
 def test_the_explorer_folds_controls_until_they_are_named_set_or_asked_for(tmp_path):
     usual = {"path", "upload", "unit", "temperature", "diffusion", "n_sets", "refined"}
-    panel = widgets.surface_explorer(write_surface(tmp_path / "fes.csv"), refined=3)
+    panel = explorer(write_surface(tmp_path / "fes.csv"), refined=3)
     assert visible_controls(panel) == usual
     set_all(panel, max_energy=4.5)
     assert "largest_component=True" in panel.refusal
@@ -358,11 +362,11 @@ def test_timescales_fill_their_axis_and_their_labels_stay_inside(times):
 @pytest.mark.parametrize("ndim", [1, 2, 3])
 @pytest.mark.slow
 def test_uploads_are_drawn_and_their_text_stays_text(tmp_path, ndim):
-    panel = strict(widgets.surface_explorer(write_surface(tmp_path / "first.csv")))
+    panel = strict(explorer(write_surface(tmp_path / "first.csv")))
     path = write_surface(tmp_path / "second.csv", ndim, name=r"$\nonsense{$")
     upload(panel, path.read_bytes())
     assert (
-        f"Timescales: {sq.read_surface(path).model().spectrum().timescales[0]:.4g},"
+        f"Timescales: {sq.read_surface(path).model(300).spectrum().timescales[0]:.4g},"
         in panel.note.value
     )
     upload(panel, b"0 1\n1 <img>\n2 3\n")
@@ -371,10 +375,45 @@ def test_uploads_are_drawn_and_their_text_stays_text(tmp_path, ndim):
 
 def test_the_unit_menu_starts_on_an_entry_and_shows_a_given_unit(tmp_path):
     path = write_surface(tmp_path / "fes.csv")
-    assert widgets.surface_explorer(path).controls["unit"].label == "from the file"
-    assert (
-        widgets.surface_explorer(path, unit="kJ/mol").controls["unit"].label == "as given: kJ/mol"
-    )
+    assert explorer(path).controls["unit"].label == "from the file"
+    assert explorer(path, unit="kj/mol").controls["unit"].label == "kJ/mol"
+    assert explorer(unit="kJ/mol").controls["unit"].label == "as given: kJ/mol"
+
+
+def test_the_explorer_assumes_no_temperature(tmp_path):
+    panel = widgets.surface_explorer(write_surface(tmp_path / "fes.csv"))
+    assert '"T (K)"' in panel.refusal
+    set_all(panel, temperature=500)
+    assert panel.model.kT == pytest.approx(4.157, rel=1e-3)
+
+
+@pytest.mark.parametrize("first_by", ["upload", "call"])
+@pytest.mark.parametrize("second_by", ["upload", "path"])
+def test_a_new_file_inherits_no_setting_of_the_one_before(tmp_path, first_by, second_by):
+    first, second = write_surface(tmp_path / "first.csv", 1), tmp_path / "second.csv"
+    x = np.linspace(-1.5, 1.5, 40)
+    np.savetxt(second, np.c_[x, 9 * (x**2 - 1) ** 2], "%.5f", ",", header="x,F (kT)")
+    if first_by == "call":
+        panel = explorer(first, unit="kJ/mol", period=3)
+    else:
+        panel = explorer()
+        upload(panel, first.read_bytes())
+        set_all(panel, unit="kJ/mol", periodic="yes", more="period=3")
+    set_all(panel, max_energy=8, largest_component=True, refined=2, diffusion=7, temperature=900)
+    assert panel.model.grid.periodic == (True,)
+    if second_by == "path":
+        panel.controls["path"].value = str(second)
+    else:
+        upload(panel, second.read_bytes())
+    assert abs(panel.model.rate_matrix - sq.read_surface(second).model().rate_matrix).max() == 0
+    assert panel.controls["temperature"].value == 300
+
+
+def test_a_unit_that_is_chosen_before_the_first_upload_stays():
+    panel = explorer()
+    set_all(panel, unit="kJ/mol")
+    upload(panel, "".join(f"{x} {9 * (x**2 - 1) ** 2}\n" for x in np.linspace(-2, 2, 41)).encode())
+    assert panel.refusal is None
 
 
 @pytest.mark.parametrize(
@@ -388,13 +427,13 @@ def test_the_unit_menu_starts_on_an_entry_and_shows_a_given_unit(tmp_path):
         ("energies_only.txt", "axes=", {"axes": "-1.5:1.5:7", "unit": "kT"}),
         ("density.csv", "probability=True", {"more": "probability=True"}),
         ("opes_partial_period.dat", "periodic=False", {"periodic": "False", "unit": "kT"}),
-        ("wham_2d_padded.dat", "unit", {"periodic": "(True, False)", "unit": "kcal/mol"}),
+        ("wham_2d_padded.dat", "unit", {"unit": "kcal/mol"}),
         ("COLVAR_one_cv", "time series", None),
     ],
 )
 @pytest.mark.slow
 def test_the_explorer_takes_each_format_and_the_advice_on_it(name, refusal, settings):
-    panel = strict(widgets.surface_explorer())
+    panel = strict(explorer())
     upload(panel, (Path(__file__).parents[1] / "research" / "files" / "cases" / name).read_bytes())
     assert refusal in panel.refusal if refusal else panel.refusal is None
     if settings is not None:
@@ -406,7 +445,7 @@ def test_the_explorer_takes_each_format_and_the_advice_on_it(name, refusal, sett
 def test_the_explorer_shows_the_errors_of_the_rate_and_refining_lowers_them():
     x = np.linspace(-1.5, 1.5, 25)
     rows = "".join(f"{z} {6 * (z**2 - 1) ** 2} 0.05\n" for z in x)
-    panel = widgets.surface_explorer()
+    panel = explorer()
     upload(panel, f"z F(kT) error\n{rows}".encode())
     # The wells and the pass may each be off by 0.05 kT.
     assert re.search(r"may add (9\.\d|10) %", panel.note.value)
@@ -416,14 +455,14 @@ def test_the_explorer_shows_the_errors_of_the_rate_and_refining_lowers_them():
 
 
 def test_typed_options_are_never_evaluated(tmp_path):
-    panel = widgets.surface_explorer(write_surface(tmp_path / "fes.csv"))
+    panel = explorer(write_surface(tmp_path / "fes.csv"))
     for words in ("partial=1/0", "partial=True)(", "**{}", "path='x'", "(" * 999):
         set_all(panel, more=words)
         assert "is not a list of options" in panel.refusal
 
 
 def test_an_upload_that_is_unfinished_or_too_large_leaves_no_old_numbers(tmp_path):
-    panel = widgets.surface_explorer(write_surface(tmp_path / "fes.csv"))
+    panel = explorer(write_surface(tmp_path / "fes.csv"))
     for message, refusal in (
         ({"ticket": 1, "name": "a", "size": 2**40}, "limit of 200 MiB"),
         ({"ticket": 2, "name": "b", "size": 99}, "on its way"),

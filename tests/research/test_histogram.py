@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import sqra_nb as sq
 from tests.research.estimation.processes import CASES, free
-from tests.support import CIRCLE, coarse, is_our_own, with_holes, with_warnings
+from tests.support import CIRCLE, coarse, is_our_own, refusal, with_holes, with_warnings
 
 from_samples = sq.Surface.from_samples
 LINE = sq.RectangularGrid((0, 3), 3)
@@ -98,16 +98,16 @@ def test_surplus_columns_are_listed_with_a_way_to_choose():
     assert_allclose(from_samples(LINE, table[["x"]]).energies, [0, np.log(2), np.inf])
 
 
-def test_frames_past_a_wall_are_counted_and_left_out_with_their_weights():
-    samples, logarithms = [0.5, -1, 1.5, 3, 7], [0, 5000, np.log(2), np.log(4), 0]
-    surface, said = only_warning(lambda: from_samples(LINE, samples, log_weights=logarithms))
-    assert said.startswith("2 of 5 frames lie outside the walls") and "widen the bounds" in said
+def test_frames_past_a_wall_are_left_out_only_if_they_weigh_little():
+    samples = [0.5, -1, 1.5, 3, 7]
+    said = refusal(lambda: from_samples(LINE, samples, [1, 2, 2, 4, 1]))
+    assert said.startswith("30 % of the frames, by weight, lie outside") and "widen the" in said
+    surface = from_samples(LINE, samples, [1, 0.1, 2, 4, 0.1])
     assert_allclose(surface.energies, np.log([4, 2, 1]), atol=1e-12)
-    assert np.isfinite(from_samples(sq.RectangularGrid((-1, 7), 8), samples).energies).sum() == 5
 
 
 def test_an_angle_from_0_to_a_full_turn_between_walls():
-    _, said = only_warning(lambda: from_samples(WALLS, ANGLES % (2 * np.pi)))
+    said = refusal(lambda: from_samples(WALLS, ANGLES % (2 * np.pi)))
     assert re.search("outside the walls.*periodic=True", said)
     assert_allclose(rate(from_samples(RING, ANGLES % (2 * np.pi))), RATE, rtol=0.06)
 
@@ -115,7 +115,7 @@ def test_an_angle_from_0_to_a_full_turn_between_walls():
 @pytest.mark.parametrize("grid", [RING, WALLS])
 def test_degrees_on_a_grid_in_radians(grid):
     degrees = np.degrees(ANGLES)
-    _, said = only_warning(lambda: from_samples(grid, degrees))
+    said = refusal(lambda: from_samples(grid, degrees))
     assert re.search("look like degrees.*np.radians, or build the grid in degrees", said)
     assert_allclose(rate(from_samples(RING, np.radians(degrees))), RATE, rtol=0.06)
     in_degrees = from_samples(sq.RectangularGrid((-180, 180), 96, periodic=True), degrees)
@@ -124,7 +124,7 @@ def test_degrees_on_a_grid_in_radians(grid):
 
 def test_a_file_in_degrees():
     run = sq.read_trajectory(CASES / "degrees.xvg")
-    assert "look like degrees" in only_warning(lambda: from_samples(RING, run))[1]
+    assert "look like degrees" in refusal(lambda: from_samples(RING, run))
     energies = from_samples(RING, np.radians(run.positions)).energies
     mean = np.angle(np.exp(1j * RING.axes[0] - energies).sum(), deg=True)
     assert_allclose(mean, run.positions.mean(), atol=0.2)
@@ -139,7 +139,7 @@ def test_unwrapped_radians_are_no_degrees():
 @pytest.mark.parametrize("scale", [1, 180 / np.pi])
 def test_an_angle_between_walls(scale):
     bounds, angles = np.multiply(CIRCLE, scale), ANGLES * scale
-    _, said = only_warning(lambda: from_samples(sq.RectangularGrid(bounds, 96), angles))
+    said = refusal(lambda: from_samples(sq.RectangularGrid(bounds, 96), angles))
     assert re.search("as an angle does.*periodic=True", said)
     mended = from_samples(sq.RectangularGrid(bounds, 96, periodic=True), angles)
     assert_allclose(rate(mended) * scale**2, RATE, rtol=0.06)
@@ -179,7 +179,7 @@ def test_the_dipeptide_from_the_logarithms_of_its_weights():
     surface = from_samples(grid, np.c_[phi, psi], log_weights=shifted, min_count=3)
     run = sq.read_trajectory(data / "friction_10.colvar.gz")
     fit = sq.estimate_diffusion(surface.model(largest_component=True), run, lag=0.8)
-    model = surface.model(diffusion=fit.diffusion, largest_component=True)
+    model = surface.model(diffusion=fit.diffusion, largest_component=True, faces="mean")
     assert_allclose(-1000 * model.spectrum().eigenvalues[1], 3.4, atol=0.05)
 
 

@@ -86,11 +86,12 @@ def test_converge_takes_a_surface_with_its_temperature_and_diffusion():
     for options, message in [
         ({"max_cells": 2000}, "raise it to 11,664"),
         ({"diffusion": np.ones((36, 36))}, "give a function"),
+        ({"temperature": None}, "depend on the temperature"),
         ({"periodic": True}, "does not match"),
         ({"temperature": 300, "kT": 1}, "one or the other"),
     ]:
         with pytest.raises(ValueError, match=message):
-            sq.converge(surface, **options)
+            sq.converge(surface, **{"temperature": 300} | options)
 
 
 def test_with_bounds_a_surface_is_a_function():
@@ -199,34 +200,21 @@ def test_errors_follow_the_energies_through_duplicates_and_a_bias():
 
 @coarse
 def test_a_rare_corner_is_named_and_the_advice_leads_to_the_main_exchange():
-    surface = profile(RARE_CORNER)
-    spectrum, said = with_warnings(surface.model().spectrum)
-    said = said[:1]  # the root cause comes first
-    assert "population 5e-06, near x = 18," in said[0]
-    assert spectrum.eigenvalues[advised("read mode ", said)] == pytest.approx(-0.1015, rel=1e-3)
-    cut = surface.model(max_energy=advised("max_energy=", said), largest_component=True)
-    assert cut.spectrum().eigenvalues[1] == pytest.approx(-0.1015, rel=1e-3)
-    assert "raise k" in with_warnings(lambda: surface.model().spectrum(2))[1][0]
-
-
-@coarse
-def test_no_cut_is_advised_that_would_go_through_the_main_pass():
-    x = np.linspace(-1.5, 3, 200)
-    energies = np.minimum(14 * (x**2 - 1) ** 2, 9 + 90 * (x - 2.4) ** 2)
-    surface = sq.Surface(sq.RectangularGrid.from_centers([x]), energies, "kT")
-    said = with_warnings(surface.model().spectrum)[1][0]
-    assert "read mode 2" in said and "max_energy" not in said
+    spectrum, said = with_warnings(profile(RARE_CORNER).model(300, faces="mean").spectrum)
+    assert "population 5e-06, near x = 18," in said[0] and "spectrum.populations" in said[0]
+    main = spectrum.eigenvalues[1:][spectrum.populations[1:] > 0.01][0]
+    assert main == pytest.approx(-0.1015, rel=1e-3)
 
 
 def test_dropping_half_the_probability_warns_but_dropping_a_speck_does_not():
     surface = profile(TWO_EQUAL_PIECES)
     for action in (surface.model, lambda **options: sq.converge(surface, k=2, **options)):
-        said = with_warnings(partial(action, largest_component=True))[1]
-        assert re.search("lacks 46 % .*cell 1 .*the minimum", said[0])
+        said = with_warnings(partial(action, temperature=300, largest_component=True))[1]
+        assert re.search("lacks 46 % .*cell 1 ", said[0])
         assert sum("lacks" in message for message in said) == 1
-    assert profile([15, np.inf, 1, 0, 1]).model(largest_component=True).n_cells == 3
+    assert profile([20, np.inf, 1, 0, 1]).model(300).n_cells == 3
     with pytest.warns(sq.AccuracyWarning, match="raise max_energy"):
-        profile([0, 9, 1, 0, 1]).model(max_energy=5, largest_component=True)
+        profile([0, 9, 1, 0, 1]).model(300, max_energy=5, largest_component=True)
 
 
 def test_refining_does_not_hide_that_a_table_is_sparse_or_its_mode_rare():
@@ -238,7 +226,10 @@ def test_refining_does_not_hide_that_a_table_is_sparse_or_its_mode_rare():
         sparse.refined(4).model,
     ):
         assert any("too few points" in message for message in with_warnings(action)[1])
-    assert "population 5e-06" in with_warnings(lambda: sq.converge(profile(RARE_CORNER)))[1][0]
+    assert (
+        "population 5e-06"
+        in with_warnings(lambda: sq.converge(profile(RARE_CORNER), temperature=300))[1][0]
+    )
 
 
 def test_a_rare_pit_is_seen_although_a_large_well_has_its_sign():
@@ -256,7 +247,7 @@ def test_a_rare_pit_is_seen_although_a_large_well_has_its_sign():
 def test_the_advice_for_an_array_of_diffusion_coefficients_works():
     surface = table(lambda x: 3 * np.cos(4 * x), 1, True)
     values = 2 + np.sin(surface.grid.axes[0])
-    said = with_warnings(surface.model(diffusion=values).spectrum)[1]
+    said = with_warnings(surface.model(diffusion=values, faces="mean").spectrum)[1]
     assert "Surface(grid, D, None)" in said[-1]
     fine = surface.refined(advised(r"refined\(", said))
     rate = fine.model(diffusion=sq.Surface(surface.grid, values, None)).spectrum().eigenvalues[1]

@@ -15,14 +15,14 @@ reaches from its point:
 """
 
 from .between_points import interpolate, is_in_a_cell
-from .radius_checks import is_disconnected_by_radius, radius_warning
+from .radius_checks import check_radius, radius_remedy
 from .voronoi_grid import VoronoiGrid, check_size
 
 __all__ = [
     "VoronoiGrid",
+    "check_radius",
     "check_size",
     "interpolate",
-    "is_disconnected_by_radius",
     "is_in_a_cell",
-    "radius_warning",
+    "radius_remedy",
 ]

@@ -13,8 +13,8 @@ excess
     The part of a cell's volume beyond what is plausible for the distances between the points
     around it (see `_excess_shares`). An outer cell that extends into empty space is mostly excess.
 
-In this file, `weights` are proportional to the cells' probabilities, or are all 1 if every cell is
-to count alike. They are not the w_i of `rates.py`.
+In this file, `weights` are proportional to the cells' probabilities. They are not the w_i
+of `rates.py`.
 """
 
 import math
@@ -22,7 +22,7 @@ from bisect import bisect_left
 
 import numpy as np
 
-from ...inputs.checks import Array, DiscretizationError, percent
+from ...inputs.checks import Array
 from ..base import Faces, box_lengths
 from ..subsets import connected_groups
 from .ghost_points import local_spacings
@@ -36,98 +36,64 @@ _ADVISED_RADIUS = 0.8
 _MAX_RADIUS = 3 / 2
 # The radius must connect a group of cells that together hold this share of the probability.
 _CONNECTED_SHARE = 0.999
-# Up to this share of the probability may lie in the cells' excess volume without a warning about
-# it. Random points that fill the whole box stay below this limit.
+# Up to this share of the probability may lie in the cells' excess volume.
+# Random points that fill the whole box stay below this limit.
 _MAX_EXCESS_PROBABILITY = 0.05
 
 
-def is_disconnected_by_radius(grid: VoronoiGrid, included: Array, u: Array, allowed: bool) -> bool:
-    """Whether the grid has a radius, and the cells of the mask `included` are disconnected.
-
-    If a larger radius would connect them and separate pieces are not `allowed`, raise an error that
-    advises a radius. That radius connects the probable cells, which are found from their volumes
-    and their energies `u`, in units of kT.
-    """
-    if grid.radius is None or _widest_gap(grid.faces, included) < np.inf:
-        return False
-    if not allowed:
-        # A radius can help only if the cells are connected when their size is not limited at all.
-        unlimited_faces = VoronoiGrid(grid.centers, grid.bounds, grid.periodic).faces
-        if _widest_gap(unlimited_faces, included) < np.inf:
-            _, remedy = _advise_radius(unlimited_faces, included, grid.volumes * np.exp(-u))
-            raise DiscretizationError(
-                f"with radius={grid.radius:g} the cells fall into disconnected pieces; {remedy}, "
-                "or add points in the gaps"
-            )
-    return True
+def radius_remedy(grid: VoronoiGrid, u: Array) -> str:
+    """Advise the radius that connects the probable cells, given their energies `u` in kT."""
+    unlimited_faces = VoronoiGrid(grid.centers, grid.bounds, grid.periodic).faces
+    gap = _widest_gap(unlimited_faces, grid.volumes * np.exp(-u))
+    return f"{_advise_radius(gap)}, or add points in the gaps"
 
 
-def radius_warning(grid: VoronoiGrid, cells: Array, stationary: Array) -> str | None:
-    """Return the text of a warning if the cells reach too far or not far enough, or else None.
+def check_radius(grid: VoronoiGrid, cells: Array, stationary: Array) -> None:
+    """Refuse cells that reach too far or not far enough, and advise a radius.
 
     `cells` are the grid indices of a model's cells, and `stationary` their probabilities.
     """
     excess_probability = float(stationary @ _excess_shares(grid)[cells])
-    if grid.radius is None and excess_probability <= _MAX_EXCESS_PROBABILITY:
-        return None
-    included = np.zeros(grid.n_cells, dtype=bool)
-    included[cells] = True
-    weights = np.zeros(grid.n_cells)
-    weights[cells] = stationary
-    gap, remedy = _advise_radius(grid.faces, included, weights)
+    has_excess = excess_probability > _MAX_EXCESS_PROBABILITY
+    if grid.radius is None and not has_excess:
+        return
+    gap = _widest_gap(grid.faces, np.bincount(cells, stationary, grid.n_cells))
     if not gap:  # a single cell holds nearly all the probability, so there is nothing to connect
-        return None
-    if grid.radius is not None and grid.radius < _MIN_RADIUS * gap:
-        return (
-            f"the points leave a gap of {gap:.2g}, across which cells of radius {grid.radius:g} "
-            f"barely touch, so rates through it are too slow; {remedy}, or add points there"
-        )
-    is_too_large = grid.radius is None or grid.radius > _MAX_RADIUS * gap
-    if is_too_large and excess_probability > _MAX_EXCESS_PROBABILITY:
-        return (
-            f"{percent(excess_probability)} of the probability lies in the far parts of outer "
-            "cells, which keep their centre's energy all the way, so the rates depend on the box; "
-            f"{remedy}"
-        )
+        return
+    radius = grid.radius or math.inf
     # If the cells fill 90 % of the box or more, the radius has hardly any effect.
-    if is_too_large and grid.volumes.sum() < 0.9 * box_lengths(grid).prod():
-        return (
-            f"cells of radius {grid.radius:g} reach far into the space beside the points, whose "
-            f"widest gap is {gap:.2g}, and that can widen a pass; {remedy}"
-        )
-    return None
+    is_limited = grid.volumes.sum() < 0.9 * box_lengths(grid).prod()
+    if radius < _MIN_RADIUS * gap:
+        fault = "barely touch across it, which makes the rates too slow"
+    elif radius > _MAX_RADIUS * gap and (has_excess or is_limited):
+        fault = "reach far into the empty space beside the points, which distorts the rates"
+    else:
+        return
+    raise ValueError(
+        f"the widest gap between the points is {gap:.2g}, and cells of radius {radius:g} {fault}; "
+        f"{_advise_radius(gap)}, or give Model diagnostics=False if the cells are meant to be so"
+    )
 
 
-def _advise_radius(faces: Faces, included: Array, weights: Array) -> tuple[float, str]:
-    """Return the widest gap, and the part of a message that advises a radius to bridge that gap."""
-    gap = _widest_gap(faces, included, weights, _CONNECTED_SHARE)
-    remedy = f"give the VoronoiGrid radius={_ADVISED_RADIUS * gap:.2g}"
-    # Cells touch only if their points are within two radii (1.9 leaves a margin). So the advised
-    # radius may still leave some improbable points disconnected.
-    gap_for_all_cells = _widest_gap(faces, included)
-    if gap_for_all_cells > 1.9 * _ADVISED_RADIUS * gap:
-        remedy += " (and the model largest_component=True, to drop stray points)"
-    return gap, remedy
+def _advise_radius(gap: float) -> str:
+    """The part of a message that advises a radius to bridge the widest gap."""
+    return f"give the VoronoiGrid radius={_ADVISED_RADIUS * gap:.2g}"
 
 
-def _widest_gap(
-    faces: Faces, included: Array, weights: Array | float = 1, share: float = 1
-) -> float:
+def _widest_gap(faces: Faces, weights: Array) -> float:
     """The smallest limit on the length of a step that still connects enough of the cells.
 
-    A step leads across a face from one centre to the next, and only between cells of the mask
-    `included`. Enough are connected if one connected group holds at least the fraction `share` of
-    these cells' total `weights`; by default it must hold all of them. The result is inf if even
-    steps of any length do not achieve that.
+    A step leads across a face from one centre to the next, and only between cells of positive
+    weight. Enough are connected if one connected group holds `_CONNECTED_SHARE` of the `weights`.
     """
-    usable = included[faces.cells].all(axis=1)
+    usable = (weights > 0)[faces.cells].all(axis=1)
     pairs = faces.cells[usable].astype(np.int32)
     distances = faces.distances[usable]
 
     def connects(max_step: float) -> bool:
-        groups = connected_groups(pairs[distances <= max_step], len(included))
-        totals = np.bincount(groups, weights * included)
-        return bool(totals.max() >= share * totals.sum())
+        groups = connected_groups(pairs[distances <= max_step], len(weights))
+        totals = np.bincount(groups, weights)
+        return bool(totals.max() >= _CONNECTED_SHARE * totals.sum())
 
     # Raising the limit never disconnects cells, so a binary search over the sorted distances finds
     # the smallest one that is enough.

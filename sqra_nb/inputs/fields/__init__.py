@@ -11,7 +11,7 @@ package, the parameter `name` is what messages call the field.
 
 from .functions import BatchedFunction, describe_place, evaluate, try_evaluate, with_axis_arguments
 from .labels import align_by_labels
-from .periodicity import warn_if_not_periodic
+from .periodicity import require_periodic
 from .values import cell_center, cell_values, describe_cell, on_cells
 
 __all__ = [
@@ -23,7 +23,7 @@ __all__ = [
     "describe_place",
     "evaluate",
     "on_cells",
+    "require_periodic",
     "try_evaluate",
-    "warn_if_not_periodic",
     "with_axis_arguments",
 ]

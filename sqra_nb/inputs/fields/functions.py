@@ -12,15 +12,13 @@ dense if all arrays have the full shape (n, m).
 
 import inspect
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..checks import Array, as_floats, brief, warn_accuracy
+from ..checks import Array, as_floats, brief
 from ..interfaces import Function
 from ..resources import progress, require_memory
-
-Warn = Callable[[str], None]
 
 _N_SPOT_CHECKS = 48  # the number of points at which a function is also called on single numbers
 
@@ -65,12 +63,10 @@ def _adapt_function_of_rows(function: Function, mesh: Sequence[Array]) -> Functi
     return adapted
 
 
-def with_axis_arguments(
-    function: Function, mesh: Sequence[Array], name: str, warn: Warn = warn_accuracy
-) -> Function:
+def with_axis_arguments(function: Function, mesh: Sequence[Array], name: str) -> Function:
     """Return the function in a form that takes one argument per axis, or raise if there is none.
 
-    Warn if a coordinate would go to a parameter with a default value, as y would in f(x, height=3).
+    No coordinate may go to a parameter with a default value, as y would in f(x, height=3).
     """
     ndim = len(mesh)
     # Only a function that accepts a single argument can be a function of rows. A function defined
@@ -93,7 +89,7 @@ def with_axis_arguments(
         )
     for axis, parameter in enumerate(parameters):
         if axis > 0 and parameter.default is not parameter.empty:
-            warn(
+            raise ValueError(
                 f"the {name} has the default {parameter.name}={brief(parameter.default)}, but gets "
                 f"the coordinate of axis {axis} there; write it as f({example}, *, "
                 f"{parameter.name}=...), or remove the default if that is a coordinate"
@@ -166,12 +162,12 @@ def _spot_check(function: Function, mesh: Sequence[Array], values: Array) -> str
 
 
 def _evaluate_on_mesh(
-    function: Function, coordinates: Sequence[Array], name: str, warn: Warn | None
+    function: Function, coordinates: Sequence[Array], name: str, checked: bool
 ) -> Array:
     """Evaluate a function that takes one argument per axis, in the cheapest way that works.
 
     Try the mesh as it is given, then a dense mesh, and finally one call per point. The result is a
-    flat array. It is spot-checked only if `warn` is given.
+    flat array. It is spot-checked only if `checked`.
     """
     shape = np.broadcast_shapes(*(x.shape for x in coordinates))
     for dense in (False, True):
@@ -196,33 +192,32 @@ def _evaluate_on_mesh(
                 "it must return one number per point"
             )
         on_all_points = np.broadcast_to(values, shape)
-        mismatch = _spot_check(function, coordinates, on_all_points) if warn else ""
+        mismatch = _spot_check(function, coordinates, on_all_points) if checked else ""
         # On a sparse mesh, the result may be smaller than the mesh's full shape. That is right if
         # the function ignores a coordinate, but wrong if it assumed that x has the full shape. So
         # try again on the dense mesh, unless the spot check agreed or was switched off.
         if mismatch != "" and values.shape != shape and not dense:
             continue
-        if mismatch and warn:
-            warn(
-                f"the {name} gives {mismatch}, and the latter is used. If it is written for one "
-                "point, as with numpy.linalg.norm and no axis, that is wrong: wrap it in "
-                "numpy.vectorize. If it is meant for the whole array, pass its values instead"
+        if mismatch:
+            raise ValueError(
+                f"the {name} gives {mismatch}. If it is written for one point, as with "
+                "numpy.linalg.norm and no axis, wrap it in numpy.vectorize. If it is meant for the "
+                "whole array, pass its values instead"
             )
         return on_all_points.flatten()
     return _point_by_point(function, coordinates, name)
 
 
 def evaluate(
-    function: Function, coordinates: Sequence[Array], name: str, warn: Warn | None = warn_accuracy
+    function: Function, coordinates: Sequence[Array], name: str, checked: bool = True
 ) -> Array:
     """Evaluate a function on a mesh, and return a flat array in which the last axis runs fastest.
 
-    `warn` is called with the text of each warning. With `warn=None` the checks are skipped: the
-    function must then take one argument per axis, and its values are not spot-checked.
+    Unless `checked`, the function must take one argument per axis, and gets no spot check.
     """
     try:
-        adapted = with_axis_arguments(function, coordinates, name, warn) if warn else function
-        return _evaluate_on_mesh(adapted, coordinates, name, warn)
+        adapted = with_axis_arguments(function, coordinates, name) if checked else function
+        return _evaluate_on_mesh(adapted, coordinates, name, checked)
     except ValueError as error:
         if getattr(function, "bounds_error", False):  # SciPy's interpolators have this attribute
             raise ValueError(
@@ -235,7 +230,7 @@ def evaluate(
         if len(coordinates) == 1:
             of_rows = _adapt_function_of_rows(function, coordinates)
             if of_rows:
-                return _evaluate_on_mesh(of_rows, coordinates, name, warn)
+                return _evaluate_on_mesh(of_rows, coordinates, name, checked)
         raise
 
 
@@ -252,7 +247,7 @@ class BatchedFunction:
         self._name = name
 
     def __call__(self, coordinates: Sequence[Array]) -> Array:
-        return evaluate(self._function, coordinates, self._name, warn=None)
+        return evaluate(self._function, coordinates, self._name, checked=False)
 
     def check(self, coordinates: Sequence[Array], earlier: Array) -> None:
         """Evaluate some points again in a batch of their own, and compare with `earlier` values.
@@ -275,15 +270,13 @@ class BatchedFunction:
 
 
 def try_evaluate(function: Function, points: Array) -> Array | None:
-    """Evaluate a function at the rows of `points`; return None if that fails or would warn.
+    """Evaluate a function at the rows of `points`; return None if that fails.
 
     This serves optional checks. A user's function has to work only at the cell centres, so a
     failure at other points is not an error.
     """
-    messages: list[str] = []
     try:
         with np.errstate(all="ignore"):
-            values = evaluate(function, list(points.T), "function", messages.append)
+            return evaluate(function, list(points.T), "function")
     except Exception:
         return None
-    return None if messages else values

@@ -22,7 +22,7 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import Array, as_floats, warn_accuracy
+from ..checks import Array, as_floats
 from ..interfaces import Cells, RectangularCells, is_rectangular
 
 # Coordinates may have been rounded for printing, so they may miss the centre of a cell by this
@@ -157,8 +157,7 @@ def _place_on_rectangular_grid(
 
     if named_order and fits(named_order):
         return place(named_order)
-    # Stop at two orders that fit, which is enough to show an ambiguity. The order (0, 1, …), which
-    # takes the labels as they are stored, is tried first, and so is chosen whenever it fits.
+    # Stop at two orders that fit, which is enough to show an ambiguity.
     orders = list(islice(filter(fits, permutations(range(grid.ndim))), 2))
     if not orders:
         raise ValueError(
@@ -167,10 +166,9 @@ def _place_on_rectangular_grid(
             f"{_ADVICE_TO_DROP_LABELS}"
         )
     if len(orders) > 1:
-        warn_accuracy(
-            f"the coordinates ({listed}) of the {name} fit the grid's axes in several orders, and "
-            f"are taken for axes {orders[0]}; name them x, y, z after the axes, or "
-            f"{_ADVICE_TO_DROP_LABELS}"
+        raise ValueError(
+            f"the coordinates ({listed}) of the {name} fit the grid's axes in several orders; "
+            f"name them x, y, z after the axes, or {_ADVICE_TO_DROP_LABELS}"
         )
     return place(orders[0])
 

@@ -1,4 +1,4 @@
-"""Warn if a user's function is not periodic along a periodic axis of the grid.
+"""Refuse a user's function that is not periodic along a periodic axis of the grid.
 
 The "seam" is the plane at which such an axis wraps from its upper bound to its lower bound. A
 function that has different values on the two sides of the seam puts an unintended step there.
@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..checks import Array, warn_accuracy
+from ..checks import Array
 from ..interfaces import Cells, FieldLike, Function, is_rectangular
 from .functions import try_evaluate
 from .values import cell_center
@@ -50,14 +50,14 @@ def _values_on_planes(
     return None if values is None else values.reshape(2, -1)
 
 
-def warn_if_not_periodic(
+def require_periodic(
     grid: Cells,
     field: FieldLike,
     name: str,
     differ: Callable[[Array, Array], Array],
     cells: Array | None = None,
 ) -> None:
-    """Warn if `field` is a function with different values at the two ends of a periodic axis.
+    """Refuse a `field` that is a function with different values at the two ends of a periodic axis.
 
     `differ(a, b)` returns a mask of the pairs of values that differ enough to matter. If `cells`
     of a rectangular grid are given, the function is tested only where those cells touch the seam.
@@ -80,9 +80,10 @@ def warn_if_not_periodic(
         beyond = _values_on_planes(samples, field, axis, (lower + offset, upper + offset))
         if beyond is None or not np.allclose(*beyond):
             first, last = inside[:, jumps.argmax()]
-            warn_accuracy(
+            raise ValueError(
                 f"the {name} is not periodic along axis {axis}: it is {first:.4g} at {lower:.4g} "
                 f"but {last:.4g} at {upper:.4g}, so the seam becomes a cliff; give that axis walls "
-                "with periodic=False, or bounds that span one period. A constant force around a "
-                "ring has no potential, and SqRA cannot describe it"
+                "with periodic=False, or bounds that span one period. If the step is meant, "
+                "pass the values in the cells. A constant force around a ring has no potential, "
+                "and SqRA cannot describe it"
             )

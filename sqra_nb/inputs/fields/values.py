@@ -1,5 +1,6 @@
 """Convert a field (a function, an array or a number) to an array with one value per cell."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,6 +16,16 @@ def _grid_shape(grid: Cells) -> tuple[int, ...]:
     return grid.shape if is_rectangular(grid) else (grid.n_cells,)
 
 
+def _without_repeated_ends(grid: Cells, values: Array) -> Array:
+    """Drop the values at the centres that `RectangularGrid.from_centers` has dropped."""
+    if is_rectangular(grid) and values.shape in (
+        grid.listed_shape,
+        (math.prod(grid.listed_shape),),
+    ):
+        return values.reshape(grid.listed_shape)[tuple(map(slice, grid.shape))]
+    return values
+
+
 def cell_values(grid: Cells, field: FieldLike, name: str, axis_names: Sequence[str] = ()) -> Array:
     """Return a new flat array with the field's value in each cell of the grid.
 
@@ -26,6 +37,7 @@ def cell_values(grid: Cells, field: FieldLike, name: str, axis_names: Sequence[s
         return evaluate(field, mesh, name)
     field = align_by_labels(grid, field, name, axis_names)
     values = as_floats(field, f"the {name}, if not a function,", masked=np.inf)
+    values = _without_repeated_ends(grid, values)
     shape = _grid_shape(grid)
     if values.shape not in ((), shape, (grid.n_cells,)):
         order = ', as from V(*grid.mesh) or meshgrid(..., indexing="ij")' if len(shape) > 1 else ""
@@ -52,6 +64,7 @@ def on_cells(
     # whole grid in its own order. They must then be indexed by `cells`, even if the lengths agree.
     if values.shape == cells.shape and placed is field:
         return values
+    values = _without_repeated_ends(grid, values)
     if values.shape in ((grid.n_cells,), _grid_shape(grid)):
         return values.ravel()[cells]
     raise ValueError(

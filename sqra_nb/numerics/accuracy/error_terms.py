@@ -10,12 +10,14 @@ This module estimates those differences, from finite differences of the grid's o
 fall like h², the square of the cell width:
 
 1. A face uses the mean of u, and of 1/D, over its two cells in place of the value on the face.
+   Cubic faces remove this error for u.
 2. The difference quotient (f_j − f_i)/h replaces the derivative f′. That changes the integrand of
    the Dirichlet form by −h² J′ f″ / 12, where J = D π(x) f′ is the current density along the axis.
 3. A cell uses the value at its centre in place of its mean (the midpoint rule). These errors cancel
    between cells, except beside a wall, where the spacing changes, and in a well narrower than h.
    A histogram holds the true means, and so is free of this error. But its faces then take their
-   weight from those means, instead of the values at the centres that item 1 assumes.
+   weight from those means, instead of the values at the centres that item 1 assumes. Cubic faces
+   allow for that too.
 
 Three more, the edge errors, fall only like h:
 
@@ -263,6 +265,7 @@ def error_terms(table: NeighbourTable, quotient: RayleighQuotient, cells: Array)
     terms = ErrorTerms(*np.zeros((7, len(cells))))
     corrections = table.corrections
     has_axis_links = not table.tensor_links  # Otherwise `tensor_errors.py` has items 1, 2 and 6.
+    has_cubic_faces = table.face_rises is not None
     volume_errors = np.zeros(len(cells))
     outside_regions = np.ones(len(cells), dtype=bool)
     for region in quotient.regions:
@@ -280,10 +283,18 @@ def error_terms(table: NeighbourTable, quotient: RayleighQuotient, cells: Array)
         terms.dirichlet_shares += cell_shares
 
         # 1. The means of u and 1/D on the faces. The square of the error from u serves as an
-        # estimate of the next term in the series in h.
+        # estimate of the next term in the series in h. Cubic faces leave only its third power.
         from_energy, from_diffusion = _face_mean_errors(table, cells, axis, links)
+        if has_cubic_faces:
+            # Turning a histogram into point values is a rougher step, which triples the error.
+            next_term = (3 if table.is_averaged else 1) * np.abs(from_energy) ** 3
+            # Between links of unequal length, a third of the second-order error no longer cancels.
+            next_term += np.abs(from_energy) * np.ptp(links.distances, axis=0) / links.widths / 3
+            from_energy = np.zeros(len(cells))
+        else:
+            next_term = from_energy**2
         link_errors = (face_shares * (from_energy + from_diffusion)).sum(axis=0) / 2
-        terms.higher_order += (face_shares * from_energy**2).sum(axis=0) / 2
+        terms.higher_order += (face_shares * next_term).sum(axis=0) / 2
 
         # 2. Difference quotients in place of derivatives. If the adjoint φ differs from f, average
         # two versions of −h² J′ f″ / 12: one with φ in place of f in f″, and one with φ in J.
@@ -300,13 +311,13 @@ def error_terms(table: NeighbourTable, quotient: RayleighQuotient, cells: Array)
         # That width scales the cell's volume and the areas of its faces, except for the two faces
         # perpendicular to this axis. `volume_effect`, after the loop, scales all faces alike, so
         # subtract the part of those two here.
-        if table.is_averaged:
-            terms.smooth += _averaging_error(links) * cell_shares
-        else:
+        if not table.is_averaged:
             width_errors = _uneven_spacing_error(line)[links.bins] + _wall_error(table, axis, links)
             width_errors += _narrow_well_error(table, axis, links)
             terms.smooth -= width_errors * cell_shares
             volume_errors += width_errors
+        elif not has_cubic_faces:
+            terms.smooth += _averaging_error(links) * cell_shares
 
         # 4. A jump in D inside a cell gives the cell a resistance that its centre does not show.
         if corrections.missed_resistivity is not None:

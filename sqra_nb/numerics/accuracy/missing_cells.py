@@ -79,7 +79,8 @@ class Rim:
         `sizes` holds each face's area times the distance between the centres, over the volume of
         its cell; that is 1 for equal boxes. The grid is about `n_layers` cells across.
         """
-        steps = (next_energies - self.energies[cells]) / self._kT
+        with np.errstate(over="ignore"):
+            steps = (next_energies - self.energies[cells]) / self._kT
         is_kept = next_energies <= self._highest
         is_infinite = next_energies == np.inf
         is_cut = ~is_kept & ~is_infinite

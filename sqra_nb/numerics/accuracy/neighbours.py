@@ -66,6 +66,7 @@ class NeighbourTable:
     # Whether π comes from a histogram, and not from values at the centres.
     is_averaged: bool = False
     tensor_links: TensorLinks | None = None  # the true links, if D is a full tensor
+    face_rises: Array | None = None  # with cubic faces, the result of `CubicFaces.along_axes`
     # With a tensor, each cell's share of the true Dirichlet form; see `tensor_errors.py`.
     true_shares: Array | None = None
 
@@ -118,6 +119,9 @@ class NeighbourTable:
         log_widths = np.log(line.widths)
         log_here = self.log_stationary[cells] - log_widths[bins]
         log_there = self.log_stationary[neighbours] - log_widths[next_bins]
+        log_on_faces = (log_here + log_there) / 2
+        if self.face_rises is not None:  # A cell's lower face is the upper one of its neighbour.
+            log_on_faces -= self.face_rises[axis, [neighbours[0], cells]]
         diffusion = self.diffusion[axis]
         if isinstance(diffusion, np.ndarray):
             diffusion = harmonic_mean(diffusion[cells], diffusion[neighbours])
@@ -129,5 +133,5 @@ class NeighbourTable:
             distances=distances,
             energy_steps=log_here - log_there,
             diffusion=diffusion,
-            log_conductances=(log_here + log_there) / 2 + np.log(diffusion / distances),
+            log_conductances=log_on_faces + np.log(diffusion / distances),
         )

@@ -53,11 +53,6 @@ def _sensitivity(chain: Chain, rate: float, right: Array) -> Array:
     return quotient.variance_shares - face_shares.ravel() / 2
 
 
-def mode_sensitivity(modes: ProductModes, n: int) -> Array:
-    """The sensitivity ∂ ln|κ_n| / ∂u_i of mode n to each cell i."""
-    return _sensitivity(modes.chain, modes.rates[n], modes.right_vectors()[n])
-
-
 class Sensitivities:
     """How the rates of some modes depend on the energies; computed on first use."""
 

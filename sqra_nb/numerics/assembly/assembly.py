@@ -45,12 +45,18 @@ class Problem:
     kT: float
     diffusion: list[FieldLike]  # one entry per axis, or a single one for all
     method: str | Minimization
+    faces: str
     max_energy: float | None
     largest_component: bool
     has_seeds: bool
     surface: SurfaceEnergies | None  # if the energies come from a Surface
     # With a tensor, `diffusion` is 1 and serves only to find the connected cells.
     tensor: DiffusionTensor | None
+
+    @property
+    def is_averaged(self) -> bool:
+        """Whether the energies come from a histogram."""
+        return self.surface is not None and self.surface.averaged
 
 
 @dataclass
@@ -88,6 +94,8 @@ class Assembly:
         A warning, if cells that matter were left out.
     tensor_links
         The source of the conductances, if D is a full tensor.
+    face_rises
+        With cubic faces, their rises along the axes for each factor. The networks include them.
     """
 
     def __init__(
@@ -100,6 +108,7 @@ class Assembly:
         corrections: SubcellCorrections | None = None,
         loss_warning: str | None = None,
         tensor_links: TensorLinks | None = None,
+        face_rises: list[Array] | None = None,
     ) -> None:
         self.grid = problem.grid
         self.kT = problem.kT
@@ -107,6 +116,7 @@ class Assembly:
         surface = problem.surface
         self.names, self.unit = (surface.names, surface.unit) if surface else ((), None)
         self.refine_options = surface.refine_options if surface else ""
+        self.time_note = surface.time_note if surface else ""
         self.functions = UserFunctions()
         if isinstance(self.grid, VoronoiGrid):  # only there does the grid error need them later
             given = problem.potential, problem.diffusion[0]
@@ -123,8 +133,9 @@ class Assembly:
             diffusion,
             corrections or SubcellCorrections(),
             None if self.method in EXACT_METHODS else in_kT(outer_sum(energies), self.kT),
-            surface is not None and surface.averaged,
+            problem.is_averaged,
             tensor_links,
+            face_rises,
         )
         self.n_cells = self.domain.n_cells
         self._weights = [network.weights / network.weights.max() for network in networks]
@@ -144,6 +155,14 @@ class Assembly:
         is_plain = self.n_cells < _PLAIN_MAX_CELLS and sum(self.spreads) < _PLAIN_MAX_SPREAD
         # The networks are kept only if the plain formula of `rates.py` will use them.
         self.networks = networks if is_plain else None
+
+    @property
+    def overflows(self) -> bool:
+        """Whether the energy drops so steeply somewhere that a rate is too large for a float."""
+        # If all energies lie within 1000 kT, exp(−Δu/2) stays far below the largest float. So most
+        # models skip the costly test of the exit rates.
+        pairs = zip(self.spreads, self.factors, strict=True)
+        return any(spread > 1000 and not chain.exit_rates.max() < 1e306 for spread, chain in pairs)
 
     @cached_property
     def energies(self) -> Array:

@@ -6,27 +6,29 @@ it starts at given points, and adds neighbouring cells for as long as their ener
 """
 
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...flux import DiffusionTensor, Minimization, Network, networks
+from ...flux.cubic_faces import FACE_RULES, CubicFaces
 from ...flux.diffusion import (
     MAX_SEAM_JUMP,
     Diffusion,
     diffusion_parts,
     parse_diffusion,
-    warn_if_jumps_at_seam,
+    require_no_jump_at_seam,
 )
 from ...flux.methods import EXACT_METHODS, check_method, exact_network_on
 from ...flux.network import product_network
 from ...flux.tensor import conditional_diffusion, require_tensor_grid, tensor_links
 from ...grids import Grid, RectangularGrid, VoronoiGrid
-from ...grids.voronoi import is_disconnected_by_radius
-from ...inputs.checks import Array, brief
-from ...inputs.fields import cell_values, evaluate, warn_if_not_periodic
-from ...inputs.interfaces import DiffusionLike, FieldLike, PotentialLike, SurfaceEnergies
+from ...inputs.checks import Array, DiscretizationError, brief, one_of, per_axis
+from ...inputs.fields import cell_values, evaluate, require_periodic
+from ...inputs.interfaces import DiffusionLike, PotentialLike, SurfaceEnergies
 from ...inputs.resources import require_memory
 from ...potentials import SeparablePotential
 from ..accuracy import subcell_corrections
@@ -36,18 +38,23 @@ from .assembly import Assembly, Problem, in_kT
 from .domain import require_cells
 from .flood_fill import FloodFill
 
+# A model whose rates overflow keeps the cells up to this many kT. Above it, their probability is
+# too small for a float.
+_HIGHEST_CELL = 700
+
 
 def assemble(
     grid: Grid,
     potential: PotentialLike,
     kT: float,
     diffusion: DiffusionLike,
-    method: str | Minimization,
-    max_energy: float | None,
-    largest_component: bool,
-    seeds: ArrayLike | None,
+    method: str | Minimization = "exact",
+    faces: str = "mean",
+    max_energy: float | None = None,
+    largest_component: bool = False,
+    seeds: ArrayLike | None = None,
 ) -> Assembly:
-    """Assemble a model by the cheapest route that applies. The arguments are those of `Model`."""
+    """Check the arguments, which are those of `Model`, and assemble the model."""
     surface = None
     if isinstance(potential, SurfaceEnergies):
         surface, potential = potential, potential.values
@@ -59,10 +66,14 @@ def assemble(
     tensor = diffusion if isinstance(diffusion, DiffusionTensor) else None
     if tensor:
         require_tensor_grid(grid)
-        if method not in EXACT_METHODS:
-            raise ValueError(
-                f'a diffusion tensor cannot use the method {brief(method)}; use "exact"'
-            )
+    is_cubic = one_of(faces, "rule for the faces", FACE_RULES) == "cubic"
+    is_rectangular_and_exact = isinstance(grid, RectangularGrid) and method in EXACT_METHODS
+    if (tensor or is_cubic or seeds is not None) and not is_rectangular_and_exact:
+        raise ValueError(
+            'a diffusion tensor, faces="cubic" and seeds all need a RectangularGrid and the method '
+            f'"exact" or "rectangular", but this is {grid!r} with {brief(method)}; use those, or '
+            "leave the argument out"
+        )
     fields = diffusion_parts(grid, 1.0 if tensor else diffusion)
     has_seeds = seeds is not None
     problem = Problem(
@@ -71,23 +82,46 @@ def assemble(
         kT,
         fields,
         method,
+        faces,
         max_energy,
         largest_component,
         has_seeds,
         surface,
         tensor,
     )
-    if seeds is None:
-        parsed = parse_diffusion(grid, fields)
-        terms = _separable_energies(problem)
-        assembly = _axis_by_axis(problem, terms, parsed) or _on_whole_grid(problem, terms, parsed)
-    else:
-        assembly = _from_seeds(problem, seeds)
+    assembly = _by_cheapest_route(problem, seeds)
+    if assembly.overflows:
+        assembly = _without_highest_cells(problem, seeds)
     cells = assembly.domain.kept if has_seeds else None
-    warn_if_not_periodic(
+    require_periodic(
         grid, potential, "potential", lambda a, b: np.abs(a - b) > MAX_SEAM_JUMP * kT, cells
     )
     return assembly
+
+
+def _by_cheapest_route(problem: Problem, seeds: ArrayLike | None) -> Assembly:
+    """Assemble the model by the first of the three routes that applies."""
+    if seeds is not None:
+        return _from_seeds(problem, seeds)
+    parsed = parse_diffusion(problem.grid, problem.diffusion)
+    terms = _separable_energies(problem)
+    return _axis_by_axis(problem, terms, parsed) or _on_whole_grid(problem, terms, parsed)
+
+
+def _without_highest_cells(problem: Problem, seeds: ArrayLike | None) -> Assembly:
+    """Assemble the model without the cells that no particle reaches, as inside an atom's core."""
+    with suppress(DiscretizationError):
+        assembly = _by_cheapest_route(
+            replace(problem, max_energy=_HIGHEST_CELL * problem.kT), seeds
+        )
+        # A wrong unit of energy leaves only the lowest cell, and its mirror images.
+        if assembly.u.max() > 1e-6 or assembly.n_cells > 2**problem.grid.ndim:
+            return assembly
+    raise DiscretizationError(
+        f"the energy rises by over {_HIGHEST_CELL} kT between the wells, or all around the lowest "
+        "cell, so the rates are past the range of floats; check that the energies have the unit "
+        f"of kT = {problem.kT:.3g}, or use more bins"
+    )
 
 
 def _on_whole_grid(problem: Problem, terms: list[Array], diffusion: Diffusion) -> Assembly:
@@ -98,47 +132,23 @@ def _on_whole_grid(problem: Problem, terms: list[Array], diffusion: Diffusion) -
     # 1. The energy of each cell.
     grid_energies = outer_sum(terms) if terms else cell_values(grid, potential, "potential")
     included = cutoff.accessible(grid, grid_energies, problem.max_energy)
-    if problem.surface and not included.all():
-        grid_energies = cutoff.without_plateau(grid, grid_energies, included)
 
     # 2. The conductances c and the weights w, from the flux method.
     flux_networks = networks(grid, problem.method, diffusion, included)
 
     # 3. Drop the excluded cells. Voronoi cells of limited radius can be disconnected as they are.
-    is_disconnected = isinstance(grid, VoronoiGrid) and is_disconnected_by_radius(
-        grid, included, in_kT(grid_energies, problem.kT), problem.largest_component
-    )
-    kept, loss_warning, energies = None, None, grid_energies
-    if is_disconnected or not included.all():
-        kept, network, loss_warning = _restrict(problem, flux_networks, grid_energies, included)
-        flux_networks, energies = [network], grid_energies[kept]
-        if isinstance(diffusion, np.ndarray):
-            diffusion = diffusion[:, kept]
-
-    if problem.tensor:
-        return _with_tensor(problem, kept, grid_energies.take, loss_warning)
-
-    # 4. For the estimate of the grid error only: look at the potential and D between the centres.
-    # Each goes in as a pair: what the user gave, and its values at the centres (or their look-up).
-    corrections = subcell_corrections(
-        grid, kept, (potential, grid_energies.take), (problem.diffusion, diffusion), problem.kT
-    )
-    return Assembly(problem, flux_networks, [energies], diffusion, kept, corrections, loss_warning)
-
-
-def _restrict(
-    problem: Problem, flux_networks: list[Network], energies: Array, included: Array
-) -> tuple[Array, Network, str | None]:
-    """The included cells that are connected, their network, and a warning if much is lost."""
-    grid = problem.grid
-    require_memory(100 * grid.ndim * grid.n_cells, f"excluding cells of {grid!r}")
-    whole = product_network(flux_networks)
-    kept, remedy = cutoff.connected_cells(
-        whole.conductances, included, energies < np.inf, problem.largest_component
-    )
-    heights = np.where(included, in_kT(energies, problem.kT), np.inf)
-    loss_warning = cutoff.describe_loss(grid, heights, whole.weights, kept, remedy)
-    return kept, Network(whole.conductances[kept][:, kept], whole.weights[kept]), loss_warning
+    kept, loss_warning = None, None
+    if not included.all() or (isinstance(grid, VoronoiGrid) and grid.radius):
+        require_memory(100 * grid.ndim * grid.n_cells, f"excluding cells of {grid!r}")
+        whole = product_network(flux_networks)
+        heights = np.where(grid_energies < np.inf, in_kT(grid_energies, problem.kT), np.inf)
+        piece, loss_warning = cutoff.main_piece(problem, whole, heights, included)
+        if len(piece) < grid.n_cells:
+            kept = piece
+            flux_networks = [Network(whole.conductances[kept][:, kept], whole.weights[kept])]
+            if isinstance(diffusion, np.ndarray):
+                diffusion = diffusion[:, kept]
+    return _on_cells(problem, kept, grid_energies.take, diffusion, loss_warning, flux_networks)
 
 
 def _separable_energies(problem: Problem) -> list[Array]:
@@ -159,20 +169,28 @@ def _axis_by_axis(problem: Problem, terms: list[Array], diffusion: Diffusion) ->
     couples_axes = problem.tensor or isinstance(diffusion, np.ndarray)
     if not terms or problem.max_energy is not None or couples_axes:
         return None
-    flux_networks = networks(problem.grid, problem.method, diffusion)
+    grid = problem.grid
+    flux_networks = networks(grid, problem.method, diffusion)
     if len(flux_networks) != len(terms):  # an approximate flux method treats the grid as a whole
         return None
-    return Assembly(problem, flux_networks, terms, diffusion)
+    if problem.faces == "mean":
+        return Assembly(problem, flux_networks, terms, diffusion)
+    assert isinstance(grid, RectangularGrid)
+    rises = []
+    for axis, value in enumerate(per_axis(diffusion, grid.ndim, "diffusion")):
+        line = RectangularGrid.from_centers(
+            [grid.axes[axis]], grid.periodic[axis], bounds=grid.bounds[axis]
+        )
+        bins = np.arange(line.n_cells)
+        rises.append(CubicFaces(line, bins, in_kT(terms[axis], problem.kT), False).along_axes())
+        flux_networks[axis] = exact_network_on(line, bins, value, rises[-1])
+    return Assembly(problem, flux_networks, terms, diffusion, face_rises=rises)
 
 
 def _from_seeds(problem: Problem, seeds: ArrayLike) -> Assembly:
     """Build only the cells below the energy cut-off that are connected to the seeds."""
     grid, potential, kT = problem.grid, problem.potential, problem.kT
-    if not isinstance(grid, RectangularGrid) or problem.method not in EXACT_METHODS:
-        raise ValueError(
-            f'seeds need a RectangularGrid and method "exact" or "rectangular", but this is '
-            f"{grid!r} with {problem.method!r}; leave them out, as max_energy works on any grid"
-        )
+    assert isinstance(grid, RectangularGrid)
     if problem.max_energy is None:
         raise ValueError(
             "seeds need max_energy, the height above the minimum at which the model ends; try "
@@ -180,45 +198,62 @@ def _from_seeds(problem: Problem, seeds: ArrayLike) -> Assembly:
         )
     check_method(grid, problem.method, 1.0)
     fill = FloodFill(grid, potential, seeds, problem.max_energy, problem.largest_component)
-    kept = fill.cells
-    if problem.tensor:
-        return _with_tensor(problem, kept, fill.energies, fill.warning)
-    energies = fill.energies(kept)
-    loss_warning = fill.warning
-    diffusion = parse_diffusion(grid, problem.diffusion, kept)
-    corrections = subcell_corrections(
-        grid, kept, (potential, fill.energies), (problem.diffusion, diffusion), kT
-    )
-    del fill  # free its energies of the cells above the cut-off, which can outnumber those kept
-    network = exact_network_on(grid, kept, diffusion)
-    return Assembly(problem, [network], [energies], diffusion, kept, corrections, loss_warning)
+    diffusion = parse_diffusion(grid, problem.diffusion, fill.cells)
+    return _on_cells(problem, fill.cells, fill.energies, diffusion, fill.warning)
 
 
-def _with_tensor(
+def _on_cells(
     problem: Problem,
     kept: Array | None,
     energy_of: Callable[[Array], Array],
+    diffusion: Diffusion,
     loss_warning: str | None,
+    flux_networks: list[Network] | None = None,
 ) -> Assembly:
-    """Link the chosen cells by a diffusion tensor. `energy_of` takes grid indices."""
-    grid, tensor = problem.grid, problem.tensor
-    assert isinstance(grid, RectangularGrid) and tensor
+    """Link the chosen cells. `energy_of` takes grid indices.
+
+    `flux_networks` are those of the flux method, if known. A tensor or cubic faces replace them.
+    """
+    grid, tensor, given_diffusion = problem.grid, problem.tensor, problem.diffusion
     cells = np.arange(grid.n_cells) if kept is None else kept
-    links, diffusion = tensor_links(grid, tensor, cells)
-    # A jump at the seam in any one entry shows in the sum of all entries, which is positive.
-    warn_if_jumps_at_seam(
-        grid,
-        lambda *x: tensor(*x).sum(axis=(-1, -2)),
-        "sum of the diffusion tensor's entries",
-        kept,
-    )
-    network = Network(links.halves + links.halves.T, np.ones(len(cells)))  # All cells are equal.
-    functions: list[FieldLike] = [
-        partial(conditional_diffusion, tensor, axis) for axis in range(grid.ndim)
-    ]
+    energies = energy_of(cells)
+    faces = rises = links = None
+    if isinstance(grid, RectangularGrid):
+        if problem.faces == "cubic":
+            faces = CubicFaces(grid, cells, in_kT(energies, problem.kT), problem.is_averaged)
+            rises = faces.along_axes()
+        if tensor:
+            links, diffusion = tensor_links(grid, tensor, cells, faces)
+            # A jump at the seam in one entry shows in the sum of all entries, which is positive.
+            require_no_jump_at_seam(
+                grid,
+                lambda *x: tensor(*x).sum(axis=(-1, -2)),
+                "sum of the diffusion tensor's entries",
+                kept,
+            )
+            # All cells are equal, so their weights are 1.
+            flux_networks = [Network(links.halves + links.halves.T, np.ones(len(cells)))]
+            given_diffusion = [
+                partial(conditional_diffusion, tensor, axis) for axis in range(grid.ndim)
+            ]
+        elif faces or not flux_networks:
+            flux_networks = [exact_network_on(grid, cells, diffusion, rises)]
+    assert flux_networks
+
+    # For the estimate of the grid error only: look at the potential and D between the centres.
+    # Each goes in as a pair: what the user gave, and its values at the centres (or their look-up).
     corrections = subcell_corrections(
-        grid, kept, (problem.potential, energy_of), (functions, diffusion), problem.kT
+        grid, kept, (problem.potential, energy_of), (given_diffusion, diffusion), problem.kT
     )
+    face_rises = None if rises is None else [rises]
     return Assembly(
-        problem, [network], [energy_of(cells)], diffusion, kept, corrections, loss_warning, links
+        problem,
+        flux_networks,
+        [energies],
+        diffusion,
+        kept,
+        corrections,
+        loss_warning,
+        links,
+        face_rises,
     )

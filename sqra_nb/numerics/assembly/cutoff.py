@@ -2,21 +2,32 @@
 
 A cell is "included" if its energy is finite and at most `max_energy` (the cut-off) above the
 minimum. The included cells must form one *connected component*: a particle must be able to hop from
-any of them to any other without leaving them. The messages call a component a "piece". If there are
-several, only the largest is kept, provided that the user has set `largest_component`.
+any of them to any other without leaving them. The messages call a component a "piece". Stray pieces
+are dropped. If several pieces hold wells, there is no rate between those, and that is an error
+unless the user has set `largest_component`.
 """
 
 import math
 
 import numpy as np
-from scipy import sparse
+from scipy import ndimage, sparse
 from scipy.sparse import csgraph
 
-from ...grids import Grid
+from ...flux import Network
+from ...grids import Grid, VoronoiGrid
+from ...grids.voronoi import radius_remedy
 from ...inputs.checks import Array, DiscretizationError, percent, positive_number
 from ...inputs.fields import describe_cell
+from ...rates import stationary_distribution
+from .assembly import Problem
 
-_MAX_LOSS = 0.01  # warn if largest_component drops more than this fraction of the probability
+# A state with less probability than this may be an artefact of sampling. Real rare states lie above
+# it: the conformation C7ax of the molecule alanine dipeptide has 0.8 %.
+RARE = 1e-3
+# A piece is a well, however improbable, if it is this many kT deep and has a cell with neighbours
+# all around. The scraps at the rim of a sampled region are thin or shallow.
+_WELL_DEPTH = 4.0
+_MAX_LOSS = 0.01  # warn if the dropped pieces hold more than this fraction of the probability
 
 
 def require_usable(grid: Grid, energies: Array, cells: Array | None = None) -> None:
@@ -55,68 +66,63 @@ def accessible(grid: Grid, energies: Array, max_energy: float | None) -> Array:
     return included
 
 
-def without_plateau(grid: Grid, energies: Array, included: Array) -> Array:
-    """The energies of a surface, with +inf on a plateau at the maximum that is not `included`.
+def _pieces(links: sparse.csr_array) -> Array:
+    """For each cell, the number of its connected component."""
+    return csgraph.connected_components(links, directed=False)[1]
 
-    Many programs give their unsampled cells the highest energy. Marking them as unsampled keeps the
-    warnings from advising a higher cut-off, which would not mend the loss.
+
+def main_piece(
+    problem: Problem, network: Network, heights: Array, included: Array
+) -> tuple[Array, str | None]:
+    """The grid indices of the piece to keep, and a warning if the others hold much probability.
+
+    `network` joins all cells of the grid, and `heights` are their energies in kT above the minimum,
+    with +inf where unknown. `included` is the mask of the cells below the cut-off.
     """
-    on_plateau = ~included & (energies == energies[energies < np.inf].max())
-    # A mirror symmetry along each axis can repeat an ordinary maximum 2^ndim times.
-    return np.where(on_plateau, np.inf, energies) if on_plateau.sum() > 2**grid.ndim else energies
+    grid, cells, u = problem.grid, np.flatnonzero(included), heights[included]
+    links = network.conductances[included][:, included]
+    piece = _pieces(links)
+    if not piece.any():
+        return cells, None
+    numbers = np.arange(piece.max() + 1)
+    probabilities = np.bincount(piece, stationary_distribution(network.weights[cells], u))
+    is_surrounded = np.diff(links.indptr) >= 2 * grid.ndim  # the number of neighbours
+    lowest_surrounded = ndimage.minimum(np.where(is_surrounded, u, np.inf), piece, numbers)
+    depths = ndimage.maximum(u, piece, numbers) - lowest_surrounded
+    is_well = (probabilities >= min(RARE, probabilities.max())) | (depths >= _WELL_DEPTH)
+    # Keep the well with the most cells. Messages also name the most probable of the other pieces.
+    main = (np.bincount(piece) * is_well).argmax()
+    other = np.where(numbers == main, -1, probabilities + is_well).argmax()
+    lost = 1 - probabilities[main]
+    is_refused = is_well[other] and not problem.largest_component
+    if not is_refused and lost <= _MAX_LOSS:
+        return cells[piece == main], None
 
-
-def _pieces(coupling: sparse.csr_array, mask: Array) -> Array:
-    """For each cell in the mask, the number of its connected component."""
-    return csgraph.connected_components(coupling[mask][:, mask], directed=False)[1]
-
-
-def connected_cells(
-    coupling: sparse.csr_array, included: Array, known: Array, largest: bool
-) -> tuple[Array, str]:
-    """The grid indices of the largest connected component of the cells in the mask `included`.
-
-    Two cells are neighbours if the matrix `coupling` has an entry for them. Having several
-    components is an error, unless `largest` is true. The second result says how to join them,
-    which depends on the mask `known` of the cells with a finite energy.
-    """
-    piece = _pieces(coupling, included)
-    sizes = np.bincount(piece)
-    remedy = "give energies to the cells in between"
-    if len(sizes) > 1:
-        # A higher cut-off helps if cells of known energy lead from the largest piece to the next.
-        without_cut = _pieces(coupling, known)[included[known]]
-        first, second = (without_cut[piece == number][0] for number in np.argsort(-sizes)[:2])
-        if first == second:
-            remedy = "raise max_energy"
-        if not largest:
-            raise DiscretizationError(
-                f"the {len(piece):,} included cells fall into {len(sizes)} disconnected pieces, "
-                f"with no rate between them; {remedy}, or set largest_component=True to keep the "
-                f"largest piece ({sizes.max():,} cells)"
-            )
-    return np.flatnonzero(included)[piece == sizes.argmax()], remedy
-
-
-def describe_loss(
-    grid: Grid, heights: Array, weights: Array, kept: Array, remedy: str
-) -> str | None:
-    """A warning if keeping only the cells `kept` loses much probability; otherwise None.
-
-    The lost cells are the included ones in the other components. `heights` are the energies in kT
-    above the minimum, with +inf in the excluded cells. `weights` are the cells' weights w.
-    `remedy` says how to join the components.
-    """
-    probabilities = weights / weights.max() * np.exp(-heights)
-    total = probabilities.sum()
-    probabilities[kept] = 0
-    lost = probabilities.sum() / total
-    if lost <= _MAX_LOSS:
-        return None
-    rise = heights[kept].min()
-    minimum = f", and the minimum: its own lies {rise:.3g} kT higher" if rise else ""
-    return (
-        f"the largest piece lacks {percent(lost)} of the probability, most of all around "
-        f"{describe_cell(grid, int(probabilities.argmax()))}{minimum}. Its rates are those within "
-        f"one piece; to join them, {remedy}, and to keep another piece, set the rest to +inf"
+    bottoms = [cells[np.where(piece == number, u, np.inf).argmin()] for number in (main, other)]
+    here, there = (describe_cell(grid, int(cell)) for cell in bottoms)
+    remedy = _how_to_join(problem, network, heights, bottoms)
+    if is_refused:
+        raise DiscretizationError(
+            f"the wells around {here} and {there} lie in disconnected pieces, with no rate between "
+            f"them; {remedy}. For the rates within the first alone, set largest_component=True"
+        )
+    return cells[piece == main], (
+        f"the largest piece lacks {percent(lost)} of the probability, most of all around {there}, "
+        f"so its rates are those within one piece; {remedy}"
     )
+
+
+def _how_to_join(problem: Problem, network: Network, heights: Array, ends: list[int]) -> str:
+    """Say what separates the two cells `ends`, and what would connect them."""
+    known = heights < np.inf
+    without_cut = _pieces(network.conductances[known][:, known])[np.cumsum(known)[ends] - 1]
+    if without_cut[0] == without_cut[1]:
+        return "raise max_energy"
+    if isinstance(problem.grid, VoronoiGrid) and known.all():
+        return radius_remedy(problem.grid, heights)
+    if problem.surface:
+        return (
+            "the barrier was not sampled, so sample it, or use wider bins. A plateau at the "
+            "maximum counts as unsampled; if it is real, give keep_plateau=True to Surface"
+        )
+    return "give energies to the cells in between"

@@ -5,7 +5,7 @@ independent chains, its *factors*: one per axis for a separable potential, and o
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -51,6 +51,7 @@ class Domain:
     is_averaged: bool  # whether the energies come from a histogram
     # Set if D is a full tensor. `diffusion` then holds the D of a narrow channel along each axis.
     tensor_links: TensorLinks | None
+    face_rises: list[Array] | None  # with cubic faces, each factor's `CubicFaces.along_axes`
 
     @property
     def n_cells(self) -> int:
@@ -81,29 +82,23 @@ class Domain:
             diffusion = np.broadcast_to(diffusion, (grid.ndim, self.n_cells))
         else:
             diffusion = tuple(per_axis(diffusion, grid.ndim, "diffusion"))
-        corrections, averaged = self.corrections, self.is_averaged
+        rises: Any = self.face_rises or [None] * len(factors)
+        make_table = partial(
+            NeighbourTable, corrections=self.corrections, is_averaged=self.is_averaged
+        )
         if len(factors) > 1:
             return [
-                NeighbourTable([axis], None, chain.log_stationary, (value,), is_averaged=averaged)
-                for axis, chain, value in zip(axes, factors, diffusion, strict=True)
+                make_table([axis], None, chain.log_stationary, (value,), face_rises=rise)
+                for axis, chain, value, rise in zip(axes, factors, diffusion, rises, strict=True)
             ]
         log_stationary = factors[0].log_stationary
         if self.u_if_approximate is None:
-            return [
-                NeighbourTable(
-                    axes,
-                    self.kept,
-                    log_stationary,
-                    diffusion,
-                    corrections,
-                    None,
-                    averaged,
-                    self.tensor_links,
-                )
-            ]
+            table = make_table(axes, self.kept, log_stationary, diffusion, face_rises=rises[0])
+            table.tensor_links = self.tensor_links
+            return [table]
         # An approximate method has its own π. The estimate works with that of the exact method,
         # and needs the ratio of the two.
         log_exact = np.log(grid.volumes[self.cells]) - self.u_if_approximate
         log_exact -= logsumexp(log_exact)
         ratio = np.exp(log_exact - log_stationary)
-        return [NeighbourTable(axes, self.kept, log_exact, diffusion, corrections, ratio)]
+        return [make_table(axes, self.kept, log_exact, diffusion, reweighting=ratio)]

@@ -174,7 +174,7 @@ class FloodFill:
     """Finds the cells that are connected to the seeds and at most `max_energy` above the minimum.
 
     The constructor does all the work. Afterwards `cells` holds the sorted grid indices, `energies`
-    looks up the energy of any cell, and `warning` is a message if a seed's well was left out.
+    looks up the energy of any cell, and `warning` is a message if only the largest piece was kept.
     """
 
     def __init__(
@@ -279,9 +279,9 @@ class FloodFill:
             seed = int(is_included.argmin())
             rise = self.energies(self._seed_minima)[seed] - energies.min()
             place = describe_cell(self._grid, self._seed_minima[seed])
-            self.warning = (
+            raise DiscretizationError(
                 f"seed {seed} comes to rest in {place}, {rise:.3g} above the minimum, so its well "
-                "is left out; raise max_energy above the pass out of that well, or drop or move "
+                "lies above max_energy; raise that above the pass out of the well, or drop or move "
                 "the seed"
             )
         if len(set(self._seed_minima.tolist())) == 1 and not any_dropped:
@@ -290,7 +290,7 @@ class FloodFill:
         _, labels = csgraph.connected_components(
             table_matrix(table, np.ones(table.shape)), directed=False
         )
-        candidates = np.unique(labels[np.r_[seed_places[is_included], energies.argmin()]])
+        candidates = np.unique(labels[np.r_[seed_places, energies.argmin()]])
         sizes = np.bincount(labels)
         chosen = candidates[sizes[candidates].argmax()]
         if len(candidates) > 1:

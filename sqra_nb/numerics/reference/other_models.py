@@ -31,9 +31,7 @@ _CLIFF = 10.0  # a cell this many kT above a neighbour is on a cliff, and is har
 
 def _exact_model(grid: Grid, u: Array, diffusion: Array) -> Assembly:
     """The model of the energies `u` with the flux method "exact", on its largest piece."""
-    return assemble(
-        grid, u, 1.0, diffusion, "exact", max_energy=None, largest_component=True, seeds=None
-    )
+    return assemble(grid, u, 1.0, diffusion, largest_component=True)
 
 
 class OtherModels:

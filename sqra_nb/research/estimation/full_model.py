@@ -89,7 +89,8 @@ def estimate_model(
     Raises
     ------
     ValueError
-        If a bias per frame is no function of the position, as in metadynamics.
+        If a bias per frame is no function of the position, as in metadynamics, or if the frames
+        do not suit the grid, as in `Surface.from_samples`.
 
     Warns
     -----
@@ -126,17 +127,22 @@ def estimate_model(
         data.lag_in_frames(lag)
 
     # Step 1: the free energy, from all runs together.
+    check_frames(grid, np.vstack(data.positions))
     groups, numbers = groups_of_runs(grid, as_runs(runs, grid.ndim), data.positions, bias, kT)
     free_energy = smooth_free_energy(grid, groups)
-    surface = Surface(grid, free_energy.energies, "kT", data.names, free_energy.errors)
+    surface = Surface(
+        grid, free_energy.energies, "kT", data.names, free_energy.errors, keep_plateau=True
+    )
     biases = np.array([group.bias for group in groups])
     # A fault in the input may be the cause of all other doubts, so only the first is reported.
-    faults = check_frames(grid, np.vstack(data.positions)) or free_energy.doubts
+    faults = free_energy.doubts
     for fault in faults:
         warn_accuracy(fault)
 
     def quiet_model(diffusion: Any) -> Model:
-        return Model(grid, as_potential(surface), kT=1, diffusion=diffusion, diagnostics=False)
+        return Model(
+            grid, as_potential(surface), kT=1, diffusion=diffusion, faces="cubic", diagnostics=False
+        )
 
     # Step 2: D at each lag. Each fit starts from the one before.
     # A poorly known D needs no warning of its own, since its error enters every interval.

@@ -48,7 +48,9 @@ _MAX_ERROR = 0.5
 def _evaluate(function: Callable[[Model], ArrayLike], grid: RectangularGrid, draw: _Draw) -> Any:
     """Apply the user's function to one draw, which stays quiet since the fitted model warns."""
     energies, diffusion = draw
-    return function(Model(grid, energies, kT=1, diffusion=diffusion, diagnostics=False))
+    return function(
+        Model(grid, energies, kT=1, diffusion=diffusion, faces="cubic", diagnostics=False)
+    )
 
 
 class ModelFit:

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...inputs.checks import Array, warn_accuracy
+from ...inputs.checks import Array
 from ...inputs.resources import require_memory
 from .table import DeclaredAxis, count_distinct
 
@@ -136,6 +136,15 @@ def _fit_line(values: Array, indices: Array, rounding: float) -> tuple[float, fl
     return (first, step) if np.abs(first + step * indices - values).max() <= allowed else None
 
 
+def _unclear_gap(name: str, values: Array, is_wide: Array) -> ValueError:
+    """The error for the first wide gap between the `values`, which may or may not lack points."""
+    first = is_wide.argmax()
+    return ValueError(
+        f"{name} has no rows between {values[first]:g} and {values[first + 1]:g}; read the gaps as "
+        'unsampled with spacing="even", or join the points with spacing="uneven"'
+    )
+
+
 def inferred_axis(x: Array, others: Array, name: str, spacing: str | None) -> FileAxis:
     """Infer an axis from its coordinates alone.
 
@@ -178,25 +187,17 @@ def inferred_axis(x: Array, others: Array, name: str, spacing: str | None) -> Fi
     line = (exact_fit or _fit_line(values, indices, rounding)) if spacing or isolated else None
     if line:
         if wide.any() and not spacing:
-            warn_accuracy(
-                f"{name} has no rows between {values[wide.argmax()]:g} and "
-                f"{values[wide.argmax() + 1]:g}, which is read as unsampled; confirm with "
-                'spacing="even", or join the points with spacing="uneven"'
-            )
+            raise _unclear_gap(name, values, wide)
         return even_axis(*line, int(indices[-1]) + 1, indices[bins])
     if spacing:
         raise ValueError(f'{name} is not evenly spaced; leave out spacing="even"')
 
     # Case 3: unevenly spaced. Wide gaps at the ends of the axis are normal. But if all gaps are
     # whole numbers of steps, a wide gap with narrow ones on both sides could also mean absent
-    # points, and gives a warning.
+    # points.
     narrow_before = np.logical_or.accumulate(~wide)
     narrow_after = np.logical_or.accumulate(~wide[::-1])[::-1]
     inner = wide & narrow_before & narrow_after
     if exact_fit and inner.any():
-        warn_accuracy(
-            f"{name} has no rows between {values[inner.argmax()]:g} and "
-            f"{values[inner.argmax() + 1]:g}, where the points are joined; confirm with "
-            'spacing="uneven", or read the gaps as unsampled with spacing="even"'
-        )
+        raise _unclear_gap(name, values, inner)
     return FileAxis(values, bins, None)

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ...inputs.checks import brief, warn_accuracy
+from ...inputs.checks import brief
 from .first_column import leading_counter, refuse_umbrella_windows, time_series_error, without_index
 from .guessing import column_kinds, guess_columns
 from .quantities import (
@@ -70,15 +70,15 @@ def select_columns(table: Table, options: Options) -> list[int]:
             raise time_series_error(table, column)
     require_energy(table.names[chosen[-1]], kinds[chosen[-1]], table.names_line, options)
     if counter in chosen:
-        warn_accuracy(
-            f"line {table.names_line}: column {brief(table.names[columns[0]])} is read as a "
-            f"coordinate, which is wrong if it counts time; confirm with columns={tuple(chosen)}"
+        raise ValueError(
+            f"line {table.names_line}: column {brief(table.names[columns[0]])} may count time; if "
+            f"it is a coordinate, confirm that with columns={tuple(chosen)}"
         )
     return chosen
 
 
-def warn_of_unread_columns(table: Table, unread: Iterable[int], chosen: list[int]) -> None:
-    """Warn that the `unread` columns are left out, and propose the `chosen` ones to confirm that.
+def refuse_unread_columns(table: Table, unread: Iterable[int], chosen: list[int]) -> None:
+    """Refuse to leave out the `unread` columns, until the user confirms the `chosen` ones.
 
     A column that is empty, or the same in every row, holds no data and is not reported.
     """
@@ -90,8 +90,8 @@ def warn_of_unread_columns(table: Table, unread: Iterable[int], chosen: list[int
             reason = f" (line {words[0][0]}: {brief(words[0][1])} is not a number)" if words else ""
             descriptions.append(f"column {brief(table.names[column] or column)}{reason}")
     if descriptions:
-        warn_accuracy(
-            f"the data in {' and '.join(descriptions)} are left out; confirm that with "
+        raise ValueError(
+            f"the data in {' and '.join(descriptions)} would be left out; confirm that with "
             f"columns={tuple(chosen)}, or list the columns that you need. These must hold plain "
             "numbers, such as -0.25"
         )

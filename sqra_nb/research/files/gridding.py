@@ -8,6 +8,7 @@ An axis is "declared" if the file's header states its range, number of points an
 """
 
 import math
+import re
 from ast import literal_eval
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,7 +19,7 @@ import numpy as np
 
 from ...grids import RectangularGrid
 from ...grids.base import parse_periodic
-from ...inputs.checks import Array, per_axis, positive_number, warn_accuracy
+from ...inputs.checks import Array, per_axis, positive_number
 from ...inputs.resources import require_memory
 from .axes import MAX_SPARSITY, FileAxis, declared_axis, inferred_axis
 from .outliers import check_for_outliers
@@ -26,6 +27,12 @@ from .periods import angle_period, guess_period, make_periodic
 from .regularity import MOSTLY_DISTINCT
 from .source import Options
 from .table import DeclaredAxis
+
+# An axis whose name ends in a unit of length is no angle, whatever its span.
+_LENGTH_UNIT = re.compile(r"\W(?:[npμm]m|Å|A|ang\w*om|bohr)\W*$")
+# The two copies of a periodic end, as in a scan from −180° to 180°, may differ by this fraction of
+# the range of the values. A wrong period would make them differ by far more.
+_END_TOLERANCE = 0.02
 
 
 @dataclass
@@ -36,6 +43,7 @@ class Rows:
     energies: Array  # +inf marks an unsampled point
     lines: Array  # the line number of each row in the file
     declared: list[DeclaredAxis | None]  # each axis as the header declares it, or None
+    names: list[str]  # the name of each axis
 
     def other_coordinates(self, axis: int) -> Array:
         """Return each row's coordinates on all axes except `axis`."""
@@ -85,7 +93,7 @@ def _periods(
 
     `given`, the user's option `period`, takes precedence over the header. If the user calls an axis
     periodic, but neither the option nor the header gives its period, the period is guessed from the
-    coordinates.
+    coordinates. If no one says anything, an axis is periodic if it spans a full turn.
     """
     periods = [
         None if period is None or flag is False else positive_number(period, "period")
@@ -110,27 +118,9 @@ def _periods(
             periods[n] = guess_period(
                 axis, rows.row_data(n), f"axis {n}", partial(_period_option, periods, n)
             )
+        elif not declared and not _LENGTH_UNIT.search(rows.names[n]):
+            periods[n] = angle_period(axis, rows.row_data(n))
     return periods
-
-
-def _warn_of_angles(rows: Rows, axes: list[FileAxis], periods: list[float | None]) -> None:
-    """Warn of axes that span 2π or 360, if neither file nor user says whether they are periodic."""
-    angles = [
-        None if period or declared else angle_period(axis, rows.row_data(n))
-        for n, (axis, declared, period) in enumerate(zip(axes, rows.declared, periods, strict=True))
-    ]
-    found = [
-        f"axis {n} spans {'360' if angle == 360 else '2π'}"
-        for n, angle in enumerate(angles)
-        if angle
-    ]
-    if found:
-        proposed = [bool(angle or period) for angle, period in zip(angles, periods, strict=True)]
-        warn_accuracy(
-            f"{' and '.join(found)} like an angle, but the file does not say that it is periodic, "
-            f"so it gets walls; set {_option('periodic', proposed)}, or confirm the walls with "
-            f"{_option('periodic', [bool(period) for period in periods])}"
-        )
 
 
 def _cells(axes: list[FileAxis], order: Literal["C", "F"] = "C") -> Array:
@@ -171,16 +161,17 @@ def _check_filling(axes: list[FileAxis], lines: Array, is_partial: bool) -> None
 
 
 def values_per_cell(
-    cells: Array, values: Array, n_cells: int, lines: Array, duplicates: str | None
+    cells: Array, values: Array, n_cells: int, rows: Rows, duplicates: str | None
 ) -> Array:
     """Return the value of each of `n_cells` cells, with +inf for a cell that has no row.
 
     `cells` and `values` hold the cell and the value of each row. If several rows share a cell,
-    `duplicates` chooses among their values. If it is None, the values must agree up to rounding.
+    `duplicates` chooses among their values. If it is None, the values must agree up to rounding,
+    or roughly if the rows lie a period apart.
     """
     occupied, first, group = np.unique(cells, return_index=True, return_inverse=True)
     chosen = values[first]
-    round_off = 1e-12 * np.abs(values[values < np.inf]).max(initial=0)
+    lines, finite = rows.lines, values[values < np.inf]
     if duplicates == "last":
         chosen = values[::-1][np.unique(cells[::-1], return_index=True)[1]]
     elif duplicates == "mean":
@@ -189,7 +180,13 @@ def values_per_cell(
         totals = np.bincount(group, np.where(sampled, values, 0))
         chosen = np.where(counts > 0, totals / np.maximum(counts, 1), np.inf)
     elif duplicates is None:
-        differs = ~np.isclose(values, chosen[group], rtol=1e-9, atol=round_off)
+        tolerance = 1e-12 * np.abs(finite).max(initial=0)
+        if len(occupied) < len(cells) and len(finite):
+            # Rounding moves a coordinate by less than a bin, and a period by half the axis or more.
+            distances = np.abs(rows.points - rows.points[first[group]])
+            is_wrapped = (distances > np.ptp(rows.points, axis=0) / 2).any(axis=1)
+            tolerance += is_wrapped * _END_TOLERANCE * np.ptp(finite)
+        differs = ~np.isclose(values, chosen[group], rtol=1e-9, atol=tolerance)
         if differs.any():
             row = differs.argmax()
             n_grids = len(cells) // n_cells
@@ -211,8 +208,6 @@ def build_grid(rows: Rows, options: Options) -> tuple[RectangularGrid, Array]:
     file_axes = _file_axes(rows, flags, options.spacing)
     periods = _periods(rows, file_axes, flags, options.period)
     _check_filling(file_axes, rows.lines, options.partial)
-    if options.periodic is None:
-        _warn_of_angles(rows, file_axes, periods)
     axes = [
         make_periodic(axis, period) if period and period != axis.period else axis
         for axis, period in zip(file_axes, periods, strict=True)

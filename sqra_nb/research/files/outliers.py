@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from ...inputs.checks import Array, warn_accuracy
+from ...inputs.checks import Array
 from .axes import distinct_coordinates
-from .regularity import is_evenly_spaced, is_sorted
+from .regularity import is_evenly_spaced
 from .table import count_distinct
 
 # A coordinate is an outlier if its distance from the range of the other coordinates is more than
@@ -31,22 +31,19 @@ def _is_outlier(suspects: Array, others: Array) -> Array:
 
 
 def _check_profile(x: Array, lines: Array) -> None:
-    """Check whether the lowest or highest coordinate of a 1-D table is far from the others.
+    """Refuse a 1-D table whose lowest or highest coordinate is far from the others.
 
-    Such a row is an error if it is the only one out of order. Otherwise it may be a real point of
-    an uneven axis, and gives a warning. Fewer than four other coordinates are too few to judge.
+    Fewer than four other coordinates are too few to judge.
     """
     values = np.unique(x)
     for end, others in ((values[:1], values[1:]), (values[-1:], values[:-1])):
         if len(others) < 4 or not _is_outlier(end, others)[0]:
             continue
-        finding = (
+        raise ValueError(
             f"line {lines[(x == end).argmax()]} has the coordinate {end[0]:g}, far from the "
-            f"others, which run from {others[0]:g} to {others[-1]:g}; {_REMEDY}"
+            f"others, which run from {others[0]:g} to {others[-1]:g}; {_REMEDY}, or else confirm "
+            'it with spacing="uneven"'
         )
-        if is_sorted(x[x != end]) and not is_sorted(x):
-            raise ValueError(finding)
-        warn_accuracy(f'{finding}, or else confirm it with spacing="uneven"')
 
 
 def check_for_outliers(points: Array, lines: Array) -> None:

@@ -15,7 +15,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...grids.rectangular import FULL_TURNS, significant_digits
-from ...inputs.checks import Array, warn_accuracy
+from ...inputs.checks import Array
 from .axes import FileAxis, even_axis
 
 
@@ -53,26 +53,24 @@ def angle_period(axis: FileAxis, row_data: Array) -> float | None:
 def guess_period(
     axis: FileAxis, row_data: Array, name: str, format_option: Callable[[float], str]
 ) -> float:
-    """Guess the period of an axis that the user calls periodic, and warn if the guess is unsure.
+    """Find the period of an axis that the user calls periodic, or refuse if it is ambiguous.
 
-    For the warnings, `name` names the axis and `format_option` formats a period as an option.
+    For the messages, `name` names the axis and `format_option` formats a period as an option.
     """
     if period := angle_period(axis, row_data):
         return period
     bin_width = sum(axis.margins)
     length = axis.span + bin_width
     for period in FULL_TURNS:
-        # An axis that covers over 60 % of a full turn is read as a partly sampled angle, if a whole
+        # An axis that covers over 60 % of a full turn may be a partly sampled angle, if a whole
         # number of its steps make up the turn. The exception is an axis whose length is a round
         # number, such as 5.9: its step is taken to divide 2π only by chance.
         by_chance = period != 360 and significant_digits(length) <= 3
         if _steps_per_period(period, axis) and 0.6 * period < length < period and not by_chance:
-            warn_accuracy(
-                f"{name} covers {length:g} and is read as an angle of period {period:g} with "
-                f"the rest unsampled; confirm with {format_option(period)}, or set "
-                f"{format_option(length)}"
+            raise ValueError(
+                f"{name} covers {length:g}, and may be an angle of period {period:g} with the rest "
+                f"unsampled; confirm with {format_option(period)}, or set {format_option(length)}"
             )
-            return period
     if abs(axis.bounds[0]) < 0.01 * bin_width:
         # The first bin's edge is at zero, so the points are bin centres and none is repeated.
         return length
@@ -87,19 +85,18 @@ def guess_period(
         if abs(extra_digits) < 2:
             # Neither number is clearly the rounder, and the energies at the two ends may be equal
             # just because the surface is symmetric.
-            warn_accuracy(
-                f"{name} has equal energies at both ends, which are read as "
-                f"{'one point' if extra_digits >= 0 else 'two points'}; set "
+            raise ValueError(
+                f"{name} has equal energies at both ends, which may be one point or two; set "
                 f"{format_option(axis.span)} for one, or {format_option(length)} for two"
             )
         return axis.span if extra_digits >= 0 else length
-    # A full period usually starts at zero or is centred on zero. Warn if this axis does neither, or
+    # A full period usually starts at zero or is centred on zero. Ask if this axis does neither, or
     # if its span is a round number that could itself be the period.
     off_centre = min(abs(axis.centers[0]), abs(sum(axis.bounds))) > 1.5 * bin_width
     if off_centre or (extra_digits > 0 and significant_digits(axis.span) <= 3):
-        warn_accuracy(
-            f"{name} spans {axis.span:g}, and its two ends are made neighbours; confirm with "
-            f"{format_option(length)}, or give the true period"
+        raise ValueError(
+            f"{name} spans {axis.span:g}, which leaves its period unclear; make its two ends "
+            f"neighbours with {format_option(length)}, or give the true period"
         )
     return length
 

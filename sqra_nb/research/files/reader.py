@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 
 from ...grids import RectangularGrid
-from ...inputs.checks import Array, warn_accuracy
+from ...inputs.checks import Array
 from ..surface import Surface
-from .columns import column_numbers, find_error_column, select_columns, warn_of_unread_columns
+from .columns import column_numbers, find_error_column, refuse_unread_columns, select_columns
 from .first_column import without_index
 from .formats import read_table
 from .gridding import Rows, build_grid, values_per_cell
-from .plausibility import warn_if_not_energy, warn_of_plateau, warn_of_zeros
+from .plausibility import refuse_other_quantities, without_zero_fill
 from .quantities import Kind, free_energy, kind_of, normalised_name, wanted_kind
 from .source import File, Options, Source
 from .table import MAX_MAGNITUDE, Table, mark_unsampled
@@ -60,16 +60,16 @@ def _known_errors(errors: Array, energies: Array) -> Array | None:
     return errors if (errors > 0).any() else None
 
 
-def _warn_of_uneven_bins(grid: RectangularGrid, name: str) -> None:
-    """Warn if the bin volumes differ by over 0.1 % and the column is not named as a density.
+def _refuse_uneven_bins(grid: RectangularGrid, name: str) -> None:
+    """Refuse bins whose volumes differ by over 0.1 %, unless the column is named as a density.
 
     A probability column is always read as a density. Counts per bin are proportional to the density
     only if all bins have the same volume.
     """
     if np.ptp(grid.volumes) > 1e-3 * grid.volumes.max() and "dens" not in normalised_name(name):
-        warn_accuracy(
-            "the bins differ in size, and the probability is read as a density; divide counts per "
-            'bin by the size of each first, and name the column "density"'
+        raise ValueError(
+            "the bins differ in size, so it matters whether the probability is a density; divide "
+            'counts per bin by the size of each, and name the column "density"'
         )
 
 
@@ -92,8 +92,8 @@ def read_surface(
 
     The file may come from PLUMED, Colvars, GROMACS, WHAM or WESTPA, or be a Gaussian cube, an
     OpenDX map, a table or a matrix; docs/file-formats.md has the details. Most files need at most
-    `unit` and `periodic`. The other options settle what a file leaves ambiguous, and an error or a
-    warning says when one is needed. A point for which the simulation gave no value is "unsampled".
+    `unit` and `periodic`. The other options settle what a file leaves ambiguous, and an error says
+    when one is needed. A point for which the simulation gave no value is "unsampled".
 
     Parameters
     ----------
@@ -102,7 +102,8 @@ def read_surface(
     unit : {"kJ/mol", "kcal/mol", "eV", "Hartree", "kT"}, optional
         The unit of the energies, if the file does not name it. Nothing is converted.
     periodic : bool or sequence of bool, optional
-        Whether the axes are periodic: one flag, or one per axis. Overrides the file.
+        Whether the axes are periodic: one flag, or one per axis. By default the file decides, and
+        if it does not say, an axis is periodic if it spans 2π or 360.
     columns : sequence of int or str, optional
         The columns of the coordinates and then of the energy, by number from 0 or by name.
     period : float or sequence of float, optional
@@ -139,14 +140,8 @@ def read_surface(
     Raises
     ------
     ValueError
-        If the file is unreadable, damaged or ambiguous, or holds no free energy.
-
-    Warns
-    -----
-    AccuracyWarning
-        If the reading rests on an uncertain guess, if `unit` contradicts the file, if a column of
-        unknown meaning is left out, or if many cells share the maximum energy or an energy of
-        exactly 0, which usually means that they are unsampled.
+        If the file is unreadable, damaged or ambiguous, or holds no free energy, or if `unit`
+        contradicts it.
 
     Examples
     --------
@@ -159,7 +154,9 @@ def read_surface(
     """
     unit = None if unit is None else parse_unit(unit)
     if probability and unit not in (None, "kT"):
-        warn_accuracy(f"a probability gives energies in kT, and not in {unit}; leave out the unit")
+        raise ValueError(
+            f"a probability gives energies in kT, and not in {unit}; leave out the unit"
+        )
     options = Options(
         periodic, columns, period, spacing, duplicates, partial, bias_factor, axes, probability
     )
@@ -172,41 +169,47 @@ def read_surface(
     # If the user did not choose the columns and the file states no unit of energy, the values may
     # be some other quantity. So test whether they look like an energy.
     if columns is None and not file_unit and wanted_kind(options) is Kind.ENERGY:
-        warn_if_not_energy(table, chosen, points, values, unit)
+        refuse_other_quantities(table, chosen, points, values, unit)
     row_energies, error_scale = free_energy(values, table.lines, options)
     rows = Rows(
         points,
         row_energies,
         table.lines,
         [table.declared_axes.get(column) for column in chosen[:-1]],
+        axis_names,
     )
 
     grid, cells = build_grid(rows, options)
-    energies = values_per_cell(cells, row_energies, grid.n_cells, table.lines, duplicates)
+    energies = values_per_cell(cells, row_energies, grid.n_cells, rows, duplicates)
     if (energies == np.inf).all():
         raise ValueError(
             "every energy is marked as unsampled; check the file, or the option columns"
         )
-    errors = None
+    if not probability:
+        energies = without_zero_fill(grid, energies)
+    errors = np.full(grid.n_cells, table.rounding)
     error_index = _error_column(table, chosen, error_column)
     if error_index is not None:
         with np.errstate(over="ignore"):
             errors = error_scale * table.values[:, error_index]
-        errors = values_per_cell(cells, errors, grid.n_cells, table.lines, duplicates or "first")
-        errors = _known_errors(errors, energies)
+        errors = values_per_cell(cells, errors, grid.n_cells, rows, duplicates or "first")
 
     # A format that fixes the energy's column defines the others too. In any other table, only a
     # name such as "gradient" or "probability" explains why a column is not needed.
     if columns is None and table.value_column is None:
         unused = {*without_index(table), *table.text}.difference(chosen, [error_index])
         unread = [c for c in sorted(unused) if kind_of(table.names[c]) is Kind.UNKNOWN]
-        warn_of_unread_columns(table, unread, chosen)
+        refuse_unread_columns(table, unread, chosen)
     if probability:
-        _warn_of_uneven_bins(grid, value_name)
+        _refuse_uneven_bins(grid, value_name)
         # Only counts are surely a histogram. A density may have been evaluated at the points.
         table.averaged |= bool(re.search("count|hist", value_name.lower()))
-    else:
-        warn_of_plateau(grid, energies)
-        warn_of_zeros(grid, energies)
     unit = "kT" if probability else resolve_unit(file_unit, unit)
-    return Surface(grid, energies, unit, tuple(axis_names), errors, averaged=table.averaged)
+    return Surface(
+        grid,
+        energies,
+        unit,
+        tuple(axis_names),
+        _known_errors(errors, energies),
+        averaged=table.averaged,
+    )

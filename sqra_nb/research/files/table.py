@@ -73,6 +73,8 @@ class Table:
     # True if the values come from a histogram. The probability of a cell is then an average over
     # the cell, and not the density at its centre.
     averaged: bool = False
+    # The most by which the format has rounded a value, if that matters.
+    rounding: float = 0.0
 
     @property
     def width(self) -> int:

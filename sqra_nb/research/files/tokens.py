@@ -10,7 +10,7 @@ from collections import Counter
 
 import numpy as np
 
-from ...inputs.checks import Array, brief, warn_accuracy
+from ...inputs.checks import Array, brief
 from ...inputs.resources import progress
 
 Line = tuple[int, str]  # a line's number in the file, from 1, and its text
@@ -123,9 +123,9 @@ def uses_decimal_comma(rows: list[Row]) -> bool:
             "decimal mark is unclear; use the same one throughout, and no thousands separator"
         )
     if not points and not sure_comma:
-        warn_accuracy(
-            f"line {commas[0][0]} has {commas[0][1]!r}, which is read with a decimal comma; "
-            "if it separates thousands, save the file without that"
+        raise ValueError(
+            f"line {commas[0][0]} has {commas[0][1]!r}, whose comma may be a decimal mark or "
+            "separate thousands; save the file with decimal points, and no thousands separator"
         )
     return not sure_point
 

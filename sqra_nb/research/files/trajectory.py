@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...inputs.checks import Array, brief
-from .columns import column_numbers, warn_of_unread_columns
+from .columns import column_numbers, refuse_unread_columns
 from .first_column import without_index
 from .formats import npy, read_table
 from .formats.number_block import read_block
@@ -78,11 +78,10 @@ class Trajectory:
     --------
     This simulation was restarted from time 0 after three frames.
 
-    >>> import numpy as np
+    >>> import io
     >>> import sqra_nb as sq
-    >>> frames = [[0, 0.1], [2, 0.3], [4, 0.2], [0, 0.7], [2, 0.6]]
-    >>> np.savetxt("restarted.dat", frames, header="time x")
-    >>> trajectory = sq.read_trajectory("restarted.dat")
+    >>> lines = ["time x", "0 0.1", "2 0.3", "4 0.2", "0 0.7", "2 0.6"]
+    >>> trajectory = sq.read_trajectory(io.StringIO("\\n".join(lines)))
     >>> trajectory.dt, [len(run) for run in trajectory.runs]
     (2.0, [3, 2])
     """
@@ -245,21 +244,16 @@ def read_trajectory(path: File, columns: Columns = None) -> Trajectory:
     ------
     ValueError
         If the file is unreadable or damaged, or a chosen column has a missing or infinite value.
-        Also if labels show that the rows alternate between several time series.
-
-    Warns
-    -----
-    AccuracyWarning
-        If every comma in the numbers could be a decimal mark or a thousands separator, or if a
-        column is left out because it holds text or appears only after a restart.
+        Also if labels show that the rows alternate between several time series, if every comma
+        could be a decimal mark or a thousands separator, or if `columns` is not given and a column
+        holds text or appears only after a restart.
 
     Examples
     --------
-    >>> import numpy as np
+    >>> import io
     >>> import sqra_nb as sq
-    >>> frames = [[0.0, -1.2, 2.5], [0.5, -1.1, 2.7], [1.0, -1.4, 2.6]]
-    >>> np.savetxt("COLVAR", frames, header="FIELDS time phi psi", comments="#! ")
-    >>> trajectory = sq.read_trajectory("COLVAR", columns=["phi"])
+    >>> lines = ["#! FIELDS time phi psi", "0.0 -1.2 2.5", "0.5 -1.1 2.7", "1.0 -1.4 2.6"]
+    >>> trajectory = sq.read_trajectory(io.StringIO("\\n".join(lines)), columns=["phi"])
     >>> trajectory.positions.tolist(), trajectory.dt
     ([[-1.2], [-1.1], [-1.4]], 0.5)
     """
@@ -279,5 +273,5 @@ def read_trajectory(path: File, columns: Columns = None) -> Trajectory:
             # The columns that hold text are left out, and so are those that a restart adds.
             table = part.table
             added = [column for column in part.coordinates if table.names[column] not in names]
-            warn_of_unread_columns(table, [*table.text, *added], first.coordinates)
+            refuse_unread_columns(table, [*table.text, *added], first.coordinates)
     return Trajectory(positions, step if first.counts_time else None, names, tuple(breaks.tolist()))

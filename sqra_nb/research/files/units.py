@@ -1,14 +1,14 @@
 """Units of energy: the value of kT in each, and how to recognise their names in a file.
 
 The library computes with the units in `UNITS`. Other common units are recognised only in order to
-warn the user that the energies need converting. The patterns are matched against lower-case text.
+tell the user that the energies need converting. The patterns are matched against lower-case text.
 """
 
 import re
 
 from scipy import constants
 
-from ...inputs.checks import brief, one_of, positive_number, warn_accuracy
+from ...inputs.checks import brief, one_of, positive_number
 from .tokens import Line
 
 # The Boltzmann constant k, in kJ/mol per kelvin, kcal/mol per kelvin, and so on.
@@ -42,7 +42,7 @@ _OTHER_UNIT = re.compile(
     r"|(?<= )(?:au|kj|kcal)$"
     r"|(?<=[(\[/])(?:au|k|kelvin|[kzam]?j|joules?|k?cal|ergs?|epsilon|ε|[gt]hz)(?=[)\]]|$)"
 )
-# The usual meaning of ambiguous abbreviations. No warning is given if the user's `unit` matches it.
+# The usual meaning of ambiguous abbreviations. The user's `unit` may confirm it.
 _SHORT_FOR = {"kj": "kJ/mol", "kcal": "kcal/mol", "au": "Hartree", "atomicunits": "Hartree"}
 # Compound units, such as kJ/mol/nm, belong to a gradient, a friction or a density, and not to an
 # energy.
@@ -61,7 +61,7 @@ def parse_unit(unit: str) -> str:
     return one_of({u.lower(): u for u in UNITS}.get(str(unit).lower(), unit), "unit", UNITS)
 
 
-def thermal_energy(unit: str | None, temperature: float) -> float:
+def thermal_energy(unit: str | None, temperature: float | None) -> float:
     """Return kT in the given unit of energy, for a temperature in kelvin."""
     if unit is None:
         raise ValueError(
@@ -69,7 +69,12 @@ def thermal_energy(unit: str | None, temperature: float) -> float:
             'and GROMACS), "kcal/mol" (NAMD, WHAM), "eV", "Hartree" or "kT" to read_surface or '
             "Surface. Convert any other unit first"
         )
-    kelvin = positive_number(temperature, "temperature")
+    if temperature is None and unit != "kT":
+        raise ValueError(
+            f"the energies are in {unit}, so rates depend on the temperature; give that of the "
+            "simulation in kelvin, as in temperature=300"
+        )
+    kelvin = 1 if temperature is None else positive_number(temperature, "temperature")
     return 1.0 if unit == "kT" else _BOLTZMANN[unit] * kelvin
 
 
@@ -116,24 +121,13 @@ def stated_unit(name: str, header: list[Line]) -> str | None:
 
 
 def resolve_unit(stated: str | None, given: str | None) -> str | None:
-    """Choose between the unit `stated` in the file and the unit `given` by the user.
-
-    The user's unit takes precedence, with a warning if the two differ. A unit in the file that is
-    not supported also gives a warning, and is never returned.
-    """
-    if stated and stated not in UNITS:
-        if given and given == _SHORT_FOR.get(re.sub(r"\W", "", stated.lower())):
-            return given
-        taken = f'they are taken to be in unit="{given}"' if given else "they have no unit for now"
-        warn_accuracy(
-            f"the file gives its energies in {brief(stated)}, a unit that is not known here, and "
-            f"{taken}; convert them with sqra_nb.Surface(surface.grid, factor * surface.energies, "
-            '"kJ/mol")'
+    """The unit `stated` in the file or `given` by the user; None if neither is one of `UNITS`."""
+    if not given:
+        return stated if stated in UNITS else None
+    if stated and given not in (stated, _SHORT_FOR.get(re.sub(r"\W", "", stated.lower()))):
+        raise ValueError(
+            f'the file gives its energies in {brief(stated)}, and unit="{given}" converts nothing; '
+            "leave it out. To convert the energies or to overrule the file, go on with "
+            f'sqra_nb.Surface(surface.grid, factor * surface.energies, "{given}")'
         )
-        return given
-    if given and stated and given != stated:
-        warn_accuracy(
-            f'the file gives its energies in {stated}, but unit="{given}" overrides that and '
-            "converts nothing; leave it out, unless the file is wrong"
-        )
-    return given or stated
+    return given

@@ -116,12 +116,14 @@ def read_windows(path: str | Path, columns: Columns = None) -> list[Trajectory]:
     Examples
     --------
     >>> from pathlib import Path
+    >>> from tempfile import mkdtemp
     >>> import numpy as np
     >>> import sqra_nb as sq
-    >>> np.savetxt("left.dat", [[0.0, -1.1], [0.5, -0.9], [1.0, -1.2]])
-    >>> np.savetxt("right.dat", [[0.0, 0.8], [0.5, 1.1], [1.0, 0.9]])
-    >>> _ = Path("metadata.dat").write_text("left.dat -1 40\nright.dat 1 40\n")
-    >>> left, right = sq.read_windows("metadata.dat")
+    >>> folder = Path(mkdtemp())
+    >>> np.savetxt(folder / "left.dat", [[0.0, -1.1], [0.5, -0.9], [1.0, -1.2]])
+    >>> np.savetxt(folder / "right.dat", [[0.0, 0.8], [0.5, 1.1], [1.0, 0.9]])
+    >>> _ = (folder / "metadata.dat").write_text("left.dat -1 40\nright.dat 1 40\n")
+    >>> left, right = sq.read_windows(folder / "metadata.dat")
     >>> right.positions.tolist(), right.dt
     ([[0.8], [1.1], [0.9]], 0.5)
     >>> right.restraint

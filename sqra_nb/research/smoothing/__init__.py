@@ -13,5 +13,13 @@ penalty          the third differences, by which roughness is measured, and the 
 
 from .free_energy import FreeEnergy, smooth_free_energy
 from .groups import Group, group_of_frames, weighted_groups
+from .penalty import MIN_BINS
 
-__all__ = ["FreeEnergy", "Group", "group_of_frames", "smooth_free_energy", "weighted_groups"]
+__all__ = [
+    "MIN_BINS",
+    "FreeEnergy",
+    "Group",
+    "group_of_frames",
+    "smooth_free_energy",
+    "weighted_groups",
+]

@@ -17,6 +17,7 @@ from ...grids.subsets import connected_groups
 from ...inputs.checks import Array
 from ...inputs.fields import describe_place
 from ...inputs.resources import require_memory
+from ...rates import stationary_distribution
 from .groups import Group, remoteness
 from .noise import Counts
 from .penalised_wham import Wham
@@ -27,9 +28,10 @@ _NO_DATA = 3.0
 # The emptiest cells that together expect this many frames are left out. The surface thus reaches
 # about 5 kT beyond the data, so that its edge narrows no pass, and is not extrapolated any further.
 _LEFT_OUT = 0.02
-# A region that is cut off from the others matters if it holds this many frames. Fewer are a stray
-# excursion.
+# A region that is cut off from the others matters if it holds this many frames, or this share of
+# the probability. Less is a stray excursion.
 _MIN_ISLAND = 20
+_MIN_ISLAND_PROBABILITY = 0.01
 # To bridge a gap, the threshold on ln(count) for keeping a cell is lowered in steps of this size.
 _LOG_COUNT_STEP = 2.0
 # The errors are kept as this many random samples, which fix the size of any error to 4 %.
@@ -52,6 +54,7 @@ class FreeEnergy:
     errors          the standard error of each; NaN far from the data
     error_samples   a matrix S of shape (cells, samples); S·Sᵀ is the covariance of the energies
     has_data        the mask of the cells whose energy rests on frames, not on smoothness alone
+    has_gap         whether cells without data separate some of the frames from the others
     doubts          the text of each warning
     """
 
@@ -69,8 +72,13 @@ class FreeEnergy:
         # Far from any frame, an expected count is an extrapolation, and supports nothing.
         self._support = self._log_counts - remoteness(grid, np.flatnonzero(counts.any(axis=0)))
 
-        self.has_data = self._support >= _all_but_emptiest(self._log_counts, _NO_DATA)
-        islands = self._islands()
+        # Uneven weights can make a well with many frames look empty, so count those frames too.
+        frames = np.sum([group.frames for group in self._groups], axis=0)
+        self.has_data = (frames > 0) | (
+            self._support >= _all_but_emptiest(self._log_counts, _NO_DATA)
+        )
+        islands = self._islands(frames)
+        self.has_gap = len(islands) > 1
         kept = self._connecting_cells(islands)
         self.energies = np.where(kept, wham.energies, np.inf)
         self.energies -= self.energies.min()
@@ -86,18 +94,23 @@ class FreeEnergy:
         pairs = self._grid.faces.cells
         return connected_groups(pairs[mask[pairs].all(axis=1)], len(mask))
 
-    def _islands(self) -> list[Array]:
+    def _islands(self, frames: Array) -> list[Array]:
         """The cells of each region with data that is cut off from the others, the busiest first."""
         regions = self._regions(self.has_data)
-        frames = np.bincount(regions, self._counts.sum(axis=0) * self.has_data)
-        busiest = np.argsort(-frames)[: max(np.sum(frames >= _MIN_ISLAND), 1)]
-        return [np.flatnonzero(regions == region) for region in busiest]
+        energies = np.where(self.has_data, self._wham.energies, np.inf)
+        probabilities = np.bincount(regions, stationary_distribution(self._grid.volumes, energies))
+        totals = np.bincount(regions, frames)
+        matters = (totals >= min(_MIN_ISLAND, totals.max())) | (
+            (totals > 0) & (probabilities >= _MIN_ISLAND_PROBABILITY)
+        )
+        busiest = np.argsort(-totals)
+        return [np.flatnonzero(regions == region) for region in busiest[matters[busiest]]]
 
     def _connecting_cells(self, islands: list[Array]) -> Array:
         """The mask of the cells to keep: those near the data, and enough to join the islands."""
         level = _all_but_emptiest(self._log_counts, _LEFT_OUT)
         while True:
-            regions = self._regions(self._support >= level)
+            regions = self._regions(self.has_data | (self._support >= level))
             kept = regions == regions[islands[0][0]]
             if kept[np.concatenate(islands)].all():
                 return kept

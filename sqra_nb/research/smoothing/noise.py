@@ -47,6 +47,7 @@ class Counts:
             cosine = np.sqrt(2) * np.cos(np.pi * n * times)
             return np.bincount(cells, weights * cosine, grid.n_cells)
 
+        self.frames = np.bincount(cells, minlength=grid.n_cells)  # the counts without weights
         self.counts = np.bincount(cells, weights, grid.n_cells)
         self.variance = np.sum(fluctuation(min(_FAST_COSINE, len(cells) - 1)) ** 2)
         # For each n, find the fraction of the variance in cosines 1 to n, on the slowest axis.

@@ -10,8 +10,9 @@ Here the cost to be minimised is
     −ln(likelihood) + λ/2 · roughness of u,
 
 with the roughness of `penalty.py`. The smoothing parameter λ, called `stiffness` in the code, is
-chosen by the data: it maximises the "evidence", the probability of the counts averaged over all u.
-Laplace's method approximates that average by a Gaussian integral around the best u.
+chosen by the data: it is a hundredth of the λ that maximises the "evidence", the probability of the
+counts averaged over all u. Laplace's method approximates that average by a Gaussian integral around
+the best u.
 """
 
 import numpy as np
@@ -31,6 +32,9 @@ _STIFFNESSES = 1e10 / 5.0 ** np.arange(18)
 # The search ends once ln(evidence) has fallen this far below its best value. A smaller dip may only
 # come before the stiffness at which a narrow feature starts to show.
 _EVIDENCE_DROP = 10
+# The evidence judges u as a whole, most of which is smooth, and so its λ shaves narrow barriers. A
+# rate depends on just those. This much less smoothing keeps their height, and adds little scatter.
+_UNDERSMOOTHING = 100
 _MAX_ITERATIONS = 100  # Newton's method needs about ten at the first stiffness, and three later.
 _TOLERANCE = 0.1  # It has converged when a further step promises to lower the cost by less.
 _STEP_LENGTHS = 0.5 ** np.arange(50)  # the fractions of a step to try, until the cost falls
@@ -88,6 +92,7 @@ class Wham:
                 self.energies, self.stiffness = energies, stiffness
             elif log_evidence < best - _EVIDENCE_DROP:
                 break
+        self.stiffness /= _UNDERSMOOTHING
         # A count measures the mean density in a cell, while a model needs u at the centre. Taking
         # the one for the other would make barriers too low.
         for _ in range(_CORRECTION_ROUNDS):

@@ -13,7 +13,7 @@ from ...grids import RectangularGrid
 from ...grids.subsets import adjacent_cells, bins_of
 from ...inputs.resources import require_memory
 
-_MIN_BINS = 4  # A third difference spans this many bins.
+MIN_BINS = 4  # A third difference spans this many bins.
 # Added to the diagonal, this keeps a matrix invertible if the data leave some shape undetermined.
 _RIDGE = 1e-8
 # A factorisation couples each cell to up to six cross-sections of the grid: three across the cut
@@ -23,16 +23,20 @@ _BYTES_PER_COUPLING = 6 * 12
 
 def third_differences(grid: RectangularGrid) -> sparse.csr_array:
     """The matrix that turns one value per cell into the third differences along all axes."""
-    if min(grid.shape) < _MIN_BINS:
-        raise ValueError(f"smoothing needs {_MIN_BINS} bins or more per axis, but got {grid!r}")
+    if min(grid.shape) < MIN_BINS:
+        raise ValueError(f"smoothing needs {MIN_BINS} bins or more per axis, but got {grid!r}")
     cross_section = grid.n_cells // max(grid.shape)
-    require_memory(_BYTES_PER_COUPLING * cross_section * grid.n_cells, f"smoothing on {grid!r}")
+    require_memory(
+        _BYTES_PER_COUPLING * cross_section * grid.n_cells,
+        f"smoothing on {grid!r}",
+        "use fewer cells, or give from_samples smooth=False",
+    )
     cells = np.arange(grid.n_cells)
     identity = sparse.eye_array(grid.n_cells, format="csr")
     blocks = []
     for axis, bins in enumerate(grid.shape):
         first = identity[adjacent_cells(grid, cells, axis, 1)] - identity
-        stays_inside = grid.periodic[axis] | (bins_of(grid, cells, axis) + _MIN_BINS <= bins)
+        stays_inside = grid.periodic[axis] | (bins_of(grid, cells, axis) + MIN_BINS <= bins)
         blocks.append((first @ first @ first)[stays_inside])
     return sparse.vstack(blocks, format="csr")
 

@@ -1,6 +1,7 @@
 """Seeded landscapes, grids and histograms, for counting how often an error goes unannounced."""
 
 import warnings
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -72,14 +73,15 @@ def irregular_case(kind, seed):
     samples = boltzmann_samples(lambda *x: potential(*x) / temperature, BOX, 20 * count, rng)
     with warnings.catch_warnings(action="ignore"):  # of an empty cluster, which keeps its place
         centres = kmeans2(samples, samples[:count], iter=5, minit="matrix")[0]
-    # Half of the clouds get the radius that the library advises in place of a generous one.
-    radius = None
-    if seed % 2:
-        said = with_warnings(
-            lambda: sq.Model(sq.VoronoiGrid(centres, BOX, radius=1.5), potential, **UNIT)
-        )[1]
-        radius = advised("radius=", said[:1]) if said and "radius=" in said[0] else 1.5
-    return sq.VoronoiGrid(centres, BOX, radius=radius), potential, rate
+    # Half of the clouds start with a generous radius. If they are refused, follow the advice.
+    grid = sq.VoronoiGrid(centres, BOX, radius=1.5 if seed % 2 else None)
+    for _ in range(3):
+        try:
+            with_warnings(lambda grid=grid: sq.Model(grid, potential, **UNIT))
+            break
+        except ValueError as error:
+            grid = sq.VoronoiGrid(centres, BOX, radius=advised("radius=", [str(error)]))
+    return grid, potential, rate
 
 
 def sampled_case(seed):
@@ -95,11 +97,11 @@ def sampled_case(seed):
     count = log_uniform(rng, 3e3, 1e5 * 10 ** (ndim - 1))
     samples = boltzmann_samples(lambda *x: potential(*x) / heat, grid.bounds, count, rng)
     weights = np.exp((1 / heat - 1) * potential(*samples.T))
-    with warnings.catch_warnings():
-        # The box is 2π wide only by chance; its walls are real.
-        warnings.filterwarnings("ignore", "the samples leap")
-        surface = sq.Surface.from_samples(grid, samples, weights, rng.choice([1, 1, 3, 5, 10]))
-    return surface, rate
+    min_count = rng.choice([1, 1, 3, 5, 10])
+    # Walls 2π apart would be refused as a forgotten period, so count in another unit of length.
+    halved = sq.RectangularGrid(grid.bounds / 2, grid.shape, periodic)
+    counted = sq.Surface.from_samples(halved, samples / 2, weights, min_count, smooth=False)
+    return replace(counted, grid=grid), rate
 
 
 def judge(errors, warned):

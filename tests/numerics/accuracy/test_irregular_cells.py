@@ -10,7 +10,15 @@ from scipy.integrate import quad
 
 import sqra_nb as sq
 from tests.numerics.accuracy.surveys import BOX, boltzmann_samples, irregular_case, judge, landscape
-from tests.support import FOUR_WELL_CONTINUUM, SQUARE, UNIT, four_well, with_warnings
+from tests.support import (
+    FOUR_WELL_CONTINUUM,
+    SQUARE,
+    UNIT,
+    advised,
+    four_well,
+    refusal,
+    with_warnings,
+)
 
 TORUS_RATE = 0.017157  # in the continuum
 
@@ -68,7 +76,8 @@ def test_random_cells_warn_and_the_advised_points_do(as_array):
 def test_points_that_leave_the_pass_bare_warn_until_they_cover_it():
     potential, true = landscape(4)
     points = boltzmann_samples(potential, BOX, 800, np.random.default_rng(0))
-    spectrum, said = slowest(sq.VoronoiGrid(points, BOX), potential)
+    radius = advised("radius=", [refusal(lambda: slowest(sq.VoronoiGrid(points, BOX), potential))])
+    spectrum, said = slowest(sq.VoronoiGrid(points, BOX, radius=radius), potential)
     assert said and abs(spectrum.eigenvalues[1] / true + 1) > 0.15
     spectrum, said = slowest(sq.VoronoiGrid.random(BOX, 8000, rng=0), potential)
     assert not said and -spectrum.eigenvalues[1] == pytest.approx(true, rel=0.02)

@@ -1,6 +1,7 @@
 """Unsampled cells and the cut-off on every grid, histograms, and one warning for each cause."""
 
 import re
+from functools import partial
 
 import numpy as np
 import pytest
@@ -100,7 +101,7 @@ def test_a_higher_cut_is_never_advised_across_empty_bins(fill):
     assert said.startswith("unsampled cells") and "max_energy" not in said
     gap = np.where(np.abs(surface.grid.centers[:, 0]) < 0.1, fill, surface.energies)
     apart = sq.Surface(surface.grid, gap, "kT")
-    with pytest.raises(ValueError, match="between them; give energies to the cells in between"):
+    with pytest.raises(ValueError, match="between them; the barrier was not sampled"):
         apart.model(max_energy=8.15)
     said = slowest(lambda: apart.model(max_energy=8.15, largest_component=True))[1]
     assert "lacks 50 %" in said[0] and "max_energy" not in str(said)
@@ -128,7 +129,9 @@ def test_a_sparse_histogram_warns_and_each_remedy_does(min_count):
     def histogram(count, bins, min_count):
         rng = np.random.default_rng(0)
         samples = boltzmann_samples(lambda x, y: 4 * (x**2 - 1) ** 2 + y**2, box, count, rng)
-        return sq.Surface.from_samples(sq.RectangularGrid(box, bins), samples, None, min_count)
+        return sq.Surface.from_samples(
+            sq.RectangularGrid(box, bins), samples, None, min_count, smooth=False
+        )
 
     found, (said,) = slowest(lambda: histogram(100_000, 60, min_count).model(300, 1, None, True))
     assert found < 0.92 * true and "sample more" in said and "wider bins" in said
@@ -146,7 +149,9 @@ def test_no_sampled_rate_is_far_off_in_silence(factor):
         if factor > 1 and surface.grid.ndim == 1:
             continue  # no hole can narrow a pass on a line, and plain noise there reaches 17 %
         surface = surface.refined(factor)
-        model, said = with_warnings(lambda: surface.model(largest_component=True))  # noqa: B023
+        # Nothing estimates plain noise, which on a line only the paper's rule happens to flag.
+        faces = "mean" if surface.grid.ndim == 1 else "cubic"
+        model, said = with_warnings(partial(surface.model, largest_component=True, faces=faces))
         spectrum, more = with_warnings(lambda: model.spectrum(min(2, model.n_cells)))  # noqa: B023
         errors.append(abs(spectrum.eigenvalues[-1] / true + 1))
         warned.append(bool(said + more))
@@ -165,7 +170,7 @@ def exact_histogram(bins, unit="kT", kT=1):
 @pytest.mark.parametrize("bins", [24, 36])
 def test_a_histogram_is_judged_and_refined_as_cell_averages(bins, unit, kT):
     surface, true = exact_histogram(bins, unit, kT), 9.2184e-4
-    spectrum, (said,) = with_warnings(lambda: surface.model(600).spectrum(2))
+    spectrum, (said,) = with_warnings(lambda: surface.model(600, faces="mean").spectrum(2))
     assert spectrum.grid_errors[1] == pytest.approx(-spectrum.eigenvalues[1] - true, rel=0.15)
     refined = eval(re.search(r"surface\.refined\(.*?\)", said)[0])
     spectrum = refined.model(600).spectrum(2)
@@ -174,9 +179,10 @@ def test_a_histogram_is_judged_and_refined_as_cell_averages(bins, unit, kT):
     assert limit.converged and -limit.eigenvalues[1] == pytest.approx(true, rel=0.01)
 
 
-def test_a_histogram_without_a_unit_says_that_it_is_refined_as_points():
-    with pytest.warns(sq.AccuracyWarning, match="pass unit"):
-        exact_histogram(24, None).refined()
+def test_refining_a_histogram_needs_its_unit_and_temperature():
+    for unit, message in ((None, "pass unit"), ("eV", "temperature=")):
+        with pytest.raises(ValueError, match=message):
+            exact_histogram(24, unit).refined()
 
 
 @pytest.mark.parametrize("shape", [(2000,), (50, 50)], ids=str)
@@ -213,7 +219,7 @@ def test_one_warning_and_one_remedy_serve_all_results_of_a_coarse_table(barrier,
     surface = sq.Surface(grid, barrier * (grid.axes[0] ** 2 - 1) ** 2, "kT")
 
     def results(surface):
-        model = surface.model()
+        model = surface.model(faces="mean")
         flux = sq.reactive_flux(model, lambda x: x < -1, lambda x: x > 1)
         times = sq.first_passage_times(model, lambda x: x > 1)
         sq.metastable_sets(model, 2)
@@ -256,7 +262,7 @@ def test_a_refined_histogram_keeps_the_warning_of_its_holes():
     points = np.random.default_rng(4).uniform(-2, 2, (200_000, 2))
     energies = 4 * (points[:, 0] ** 2 - 1) ** 2 + 3 * points[:, 1] ** 2
     samples = points[np.random.default_rng(5).random(len(points)) < np.exp(-energies)]
-    table = sq.Surface.from_samples(sq.RectangularGrid([(-2, 2)] * 2, 24), samples)
+    table = sq.Surface.from_samples(sq.RectangularGrid([(-2, 2)] * 2, 24), samples, smooth=False)
     size = re.search(
         r"may be .* faster", slowest(lambda: table.model(largest_component=True))[1][0]
     )[0]

@@ -90,8 +90,7 @@ def test_errors_that_are_missing_or_make_no_sense():
         sq.RectangularGrid((0, 1), 8), lambda x: np.where(x < 7 / 8, 0, np.inf), **UNIT
     ).spectrum(2)
     assert_allclose(spectrum.uncertainty([1] * 7 + [np.nan]), spectrum.uncertainty(1))
-    with pytest.warns(sq.AccuracyWarning, match=r"NaN in 1 cell.*cell 2.*nan_to_num"):
-        assert_allclose(spectrum.uncertainty([1, 1, np.nan, 1, 1, 1, 1]), spectrum.uncertainty(1))
+    assert_allclose(spectrum.uncertainty([1, 1, np.nan, 1, 1, 1, 1]), spectrum.uncertainty(1))
     assert spectrum.uncertainty(np.inf).tolist() == [0, np.inf]
     for bad, message in ((None, "without an error column"), (-1, "negative"), ([1, 2], "shape")):
         with pytest.raises(ValueError, match=message):

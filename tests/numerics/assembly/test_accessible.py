@@ -191,17 +191,17 @@ def test_hard_walls_need_no_cut():
 def test_a_seam_is_found_only_where_the_model_touches_it():
     grid = sq.RectangularGrid([CIRCLE, (-2, 2)], 60, (True, False))
     grown(lambda x, y: 4 * x**2 + x + 5 * y**2, grid)
-    with pytest.warns(sq.AccuracyWarning, match="not periodic along axis 0"):
+    with pytest.raises(ValueError, match="not periodic along axis 0"):
         grown(lambda x, y: x / 5 + 5 * y**2, grid)
 
 
-def test_a_seed_whose_well_lies_above_the_cut_is_reported():
+def test_a_seed_whose_well_lies_above_the_cut_is_refused():
     def tilted(x, y):
         return wells(x, y) + 5 * x
 
-    with pytest.warns(sq.AccuracyWarning, match=r"seed 1 comes to rest.*raise max_energy"):
-        model = grown(tilted, max_energy=8, seeds=[(-1, 0), (1, 0)])
-    assert model.centers[:, 0].max() < 0
+    with pytest.raises(ValueError, match=r"seed 1 comes to rest.*above max_energy; raise that"):
+        grown(tilted, max_energy=8, seeds=[(-1, 0), (1, 0)])
+    assert grown(tilted, max_energy=8, seeds=[(-1, 0)]).centers[:, 0].max() < 0
 
 
 def test_seeds_that_the_cut_keeps_apart():
@@ -235,7 +235,7 @@ def test_a_fill_that_outgrows_memory_stops_early(monkeypatch):
         ({"seeds": [(1, 2, 3)]}, r"seeds.*shape \(n, 2\)"),
         ({"seeds": [(9, 0)]}, "seeds.*outside the walls"),
         ({"seeds": [(np.nan, 0)]}, "seeds.*NaN"),
-        ({"method": "neighbors"}, "leave them out"),
+        ({"method": "neighbors"}, "leave the argument out"),
         ({"grid": sq.HexagonalGrid([(-2, 2)] * 2, 9)}, "need a RectangularGrid"),
         (
             {"grid": sq.RectangularGrid([(0, 1)] * 12, 50), "seeds": [[0] * 12]},

@@ -153,7 +153,6 @@ def test_a_bias_that_changes_in_time_is_refused():
         (FEW, {"kT": 0.5}, "wider than their biases allow"),
         (FEW, {"kT": 1.2}, "narrower than their biases allow"),
         (FEW, {"bias": None}, "give each its bias"),
-        (FEW, {"grid": sq.RectangularGrid((-1.2, 1.2), 48)}, "outside the walls"),
     ],
 )
 def test_faults_in_the_windows_are_named(centres, options, message):
@@ -194,11 +193,18 @@ def test_the_report_points_to_where_the_windows_are_short():
     assert 0.3 < place < 0.9
 
 
+@pytest.mark.slow
+def test_the_interval_in_the_report_is_that_of_the_draws():
+    """Not on the flat ring: noise splits its two equal timescales, which first order misses."""
+    fit = long_windows()
+    words = repr(fit).replace(",", "").split()
+    assert_allclose([float(words[6]), float(words[8])], fit.interval(slowest, rng=0), rtol=0.02)
+
+
 def test_the_report_and_the_plot():
     fit = on_a_ring()
     words = repr(fit).replace(",", "").split()
     assert_allclose(float(words[2]), slowest(fit.model), rtol=0.01)
-    assert_allclose([float(words[6]), float(words[8])], fit.interval(slowest, rng=0), rtol=0.02)
     assert "levelled off" in fit._repr_html_()
     line = next(line for line in fit.plot().lines if line.get_label() == "slowest")
     assert_allclose(line.get_xydata(), [[0.1, 2], [0.2, 2], [0.4, 2]], rtol=0.06)
@@ -233,7 +239,7 @@ def test_windows_from_files_bring_their_restraints():
     grid = sq.RectangularGrid((-6, 6), 60)
     fit, _ = with_warnings(lambda: sq.estimate_model(grid, runs, [0.1, 0.2], kT=1, knots=None))
     assert_allclose(fit.diffusion, [1], rtol=0.05)
-    with pytest.warns(sq.AccuracyWarning, match="estimate_model"):
+    with pytest.raises(ValueError, match="estimate_model"):
         sq.Surface.from_samples(grid, runs)
 
 
@@ -251,7 +257,9 @@ def test_windows_from_files_go_the_short_way_round_a_torus(tmp_path):
     runs = sq.read_windows(tmp_path / "metadata")
     fit = sq.estimate_model(grid, runs, [0.1, 0.2], kT=2.5, knots=None)
     assert_allclose(fit.diffusion, [1, 0.5], rtol=0.05)
-    assert fit.surface.energies.max() < 0.3
+    # F is flat within its errors. A cell holds 200 frames, or about 50 independent ones.
+    deviations = fit.surface.energies - fit.surface.energies.mean()
+    assert deviations.std() < 50**-0.5 and abs(deviations / fit.surface.errors).max() < 4
 
 
 @public
@@ -279,7 +287,7 @@ def test_real_windows_on_a_periodic_axis():
         ({"bias": np.zeros(7)}, "500 frames"),
         ({"bias": np.full(500, np.nan)}, "finite number per frame"),
         ({"bias": lambda x: np.where(x > 0, np.inf, 0)}, "finite on the whole grid"),
-        ({"grid": sq.RectangularGrid((10, 20), 10)}, "inside the grid"),
+        ({"grid": sq.RectangularGrid((10, 20), 10)}, "outside the walls"),
     ],
 )
 def test_bad_input(changes, message):

@@ -10,7 +10,7 @@ import numpy as np
 
 import sqra_nb as sq
 from sqra_nb.research.files import reader
-from tests.support import is_our_own, with_warnings
+from tests.support import is_our_own
 
 X, Y = np.arange(6) * 0.5 - 1, np.arange(4) * 0.25 + 2
 LINE = np.array([3.5, 1.25, 0.0, 2.75, -0.5, 4.125])
@@ -30,7 +30,7 @@ def read(content, *arguments, **options):
 def is_averaged(content, **options):
     """Whether `read_surface` marks the table of this file as a histogram."""
     with mock.patch.object(reader, "select_columns", wraps=reader.select_columns) as select:
-        with_warnings(lambda: read(content, **options))
+        read(content, **options)
     return select.call_args.args[0].averaged
 
 
@@ -180,7 +180,6 @@ def fuzz(samples, seed, count):
         data = mutate(sample.encode() if isinstance(sample, str) else sample, rng)
         with warnings.catch_warnings():
             warnings.simplefilter("error")
-            warnings.simplefilter("ignore", sq.AccuracyWarning)
             try:
                 read(data, periodic=rng.choice([None, True]), partial=rng.random() < 0.5, **options)
                 outcomes.add("read")

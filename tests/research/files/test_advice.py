@@ -3,7 +3,7 @@
 import ast
 import inspect
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +20,6 @@ from tests.research.files.files import (
     TABLES,
     X,
     Y,
-    awh,
     bordered,
     npy,
     opendx,
@@ -28,7 +27,7 @@ from tests.research.files.files import (
     text,
     xpm,
 )
-from tests.support import advised, coarse, with_warnings
+from tests.support import coarse, refusal
 
 OPTIONS = "|".join(list(inspect.signature(sq.read_surface).parameters)[1:])
 PROPOSAL = re.compile(rf'(?<!leave out )\b({OPTIONS})=(\([^)]*\)|"[^"]*"|[\w.+-]*\w)')
@@ -81,12 +80,12 @@ CASES = [
     Case(table(X, LINE, X, names="x,F1 (kT),F2 (kT)"), "cannot tell", LINE),
     Case(table(X, LINE, X**2, names="z,300,310"), "cannot tell", LINE),
     Case(table(range(6), X, LINE), "cannot tell", LINE),
-    Case(table(X, LINE, names="t,F"), "wrong if it counts time", LINE),
-    Case(table(X, LINE, X**2, names="x,F,width"), "'width' are left out", LINE),
+    Case(table(X, LINE, names="t,F"), "may count time", LINE),
+    Case(table(X, LINE, X**2, names="x,F,width"), "'width' would be left out", LINE),
     Case("x,F,note\n0,3,a\n1,2,b\n2,4,c\n", r"'note' \(line 2: 'a' is not a number", [3, 2, 4]),
     Case("A 0 3\nB 1 2\nC 2 4\n", r"column 0 \(line 1: 'A' is not a number", [3, 2, 4]),
-    Case("file x F\na.log 0 3\nb.log 1 2\nc.log 2 4\n", "'file' .* are left out", [3, 2, 4]),
-    Case("a.log 0 3\nb.log 1 0\nc.log 2 4\n", "column 0 .* are left out", [3, 0, 4]),
+    Case("file x F\na.log 0 3\nb.log 1 2\nc.log 2 4\n", "'file' .* would be left out", [3, 2, 4]),
+    Case("a.log 0 3\nb.log 1 0\nc.log 2 4\n", "column 0 .* would be left out", [3, 0, 4]),
     # What it holds
     Case(table(X, P, names="x,probability"), "line 1: .* is a probability", LINE),
     Case(table(P, X, names="density,x"), "is a probability", LINE),
@@ -128,29 +127,24 @@ CASES = [
         periodic=(False, True),
     ),
     # Spacing
-    Case(table(GAP, GAP), "read as unsampled", with_gaps(GAP)),
-    Case(table(GAP, GAP), "read as unsampled", GAP, (1,)),
-    Case(table(RUN, RUN), "are joined", RUN),
-    Case(table(RUN, RUN), "are joined", with_gaps(RUN), (1,)),
+    Case(table(GAP, GAP), "no rows between", with_gaps(GAP)),
+    Case(table(GAP, GAP), "no rows between", GAP, (1,)),
+    Case(table(RUN, RUN), "no rows between", RUN, (1,)),
+    Case(table(RUN, RUN), "no rows between", with_gaps(RUN)),
     Case(table([*X[:-1], 9.1], LINE), "line 6 has the coordinate 9.1", LINE),
     # Periods
-    Case(CYLINDER, "axis 0 spans 360", PLANE, lengths=(360, 1), periodic=(True, False)),
-    Case(CYLINDER, "axis 0 spans 360", PLANE, (1,), lengths=(360, 1)),
     Case(OPES, "covers only 2.5", LINE, lengths=3),
     Case(on_angle(ARC), "an angle", [*ARC, *[np.inf] * 11], (0,), PERIODIC, 360, True),
     Case(on_angle(ARC), "an angle", ARC, (1,), PERIODIC, 250, True),
     Case(on_angle(np.arange(7.0) + 2, RING), "equal energies", LINE, (0,), PERIODIC, 6, True),
     Case(on_angle(np.arange(7.0) + 2, RING), "equal energies", RING, (1,), PERIODIC, 7, True),
-    Case(on_angle(X + 9, LINE), "made neighbours", LINE, (0,), PERIODIC, 3, True),
+    Case(on_angle(X + 9, LINE), "ends neighbours", LINE, (0,), PERIODIC, 3, True),
     Case(CYLINDER, "axis 1 spans", PLANE, (0,), PERIODIC, (360, 1), True),
 ]
 
 
 def first_message(content, options):
-    try:
-        return with_warnings(lambda: read(content, **options))[1][0]
-    except ValueError as error:
-        return str(error)
+    return refusal(lambda: read(content, **options))
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.message)
@@ -171,7 +165,7 @@ SPARE = [  # content, the message, the option too many
     (table(X, LINE, names="x,F"), "leave out probability=True", {"probability": True}),
     (table(X, LINE), "negative; correct it, or leave out probability=True", {"probability": True}),
     (table(X**3 + X, LINE), 'leave out spacing="even"', {"spacing": "even"}),
-    (table(X, LINE, names="x,F (eV)"), 'unit="kT" overrides.*leave it out', {"unit": "kT"}),
+    (table(X, LINE, names="x,F (eV)"), 'unit="kT" converts nothing.*leave it out', {"unit": "kT"}),
     (table(X, LINE), "leave out the option axes", {"axes": X}),
 ]
 
@@ -337,30 +331,26 @@ def test_no_proposal_in_the_source_goes_untested(tmp_path):
 
 @coarse
 def test_giving_or_converting_the_unit():
-    with pytest.raises(ValueError, match='pass unit="kJ/mol"'):
-        read(table(X, LINE)).model()
-    expected = read(table(X, LINE), unit="kJ/mol").model().spectrum().eigenvalues
-    surface, said = with_warnings(lambda: read(table(X, 1000 * LINE, names="x,F (J/mol)")))
-    names = {"sqra_nb": sq, "surface": surface, "factor": 1e-3}
-    converted = eval(said[0].partition("convert them with ")[2], names)
-    assert_allclose(converted.model().spectrum().eigenvalues, expected)
+    expected = read(table(X, LINE), unit="kJ/mol").model(300).spectrum().eigenvalues
+    content = table(X, 1000 * LINE, names="x,F (J/mol)")
+    assert 'pass unit="kJ/mol"' in refusal(lambda: read(content).model(300))
+    code = first_message(content, {"unit": "kJ/mol"}).partition("go on with ")[2]
+    converted = eval(code, {"sqra_nb": sq, "surface": read(content), "factor": 1e-3})
+    assert_allclose(converted.model(300).spectrum().eigenvalues, expected)
 
 
 @coarse
 @pytest.mark.parametrize("stray", [False, True])
-def test_leaving_out_a_plateau(stray):
+def test_a_plateau_is_left_out(stray):
     energies = np.r_[LINE, [9] * 9, 8 if stray else 9]
-    surface, said = with_warnings(lambda: read(table(range(16), energies), "kT"))
-    model = surface.model(
-        max_energy=advised("max_energy=", said),
-        largest_component="largest_component=True" in said[0],
-    )
-    assert model.energies.tolist() == LINE.tolist() and ("largest" in said[0]) == stray
+    assert read(table(range(16), energies), "kT").model().energies.tolist() == LINE.tolist()
 
 
-def test_no_cut_is_advised_if_the_plateau_joins_two_wells():
-    said = first_message(table(range(21), np.r_[LINE, [9] * 9, LINE]), {})
-    assert "plateau" in said and "max_energy=" not in said
+@coarse
+def test_a_plateau_between_two_wells_is_refused_unless_it_is_real():
+    surface = read(table(range(21), np.r_[LINE, [9] * 9, LINE]), "kT")
+    assert re.search("not sampled.*keep_plateau=True", refusal(surface.model))
+    assert replace(surface, keep_plateau=True).model().n_cells == 21
 
 
 def test_giving_bin_centres_for_edges():
@@ -370,12 +360,10 @@ def test_giving_bin_centres_for_edges():
     assert_allclose(surface.grid.centers, TABLES[2][1][:, :2], atol=1e-12)
 
 
-def test_the_options_of_gromacs():
-    levels = advised("-nlevels ", [first_message(xpm(levels=25), {})])
-    assert np.ptp(read(xpm(levels=levels)).energies - PLANE.ravel()) < 0.1 * 2.494
-    pmf = np.where(PLANE > 4, np.nan, PLANE - PLANE.min())
-    assert "gmx awh -more" in first_message(awh(pmf), {})
-    assert_allclose(read(awh(pmf, pmf >= 0)).energies, np.nan_to_num(pmf, nan=np.inf).ravel())
+def test_the_errors_of_a_picture_cover_the_rounding_to_its_colours():
+    surface = read(xpm(levels=25))
+    deviations = abs(surface.energies - (PLANE - PLANE.min()).ravel())
+    assert 0.8 < (deviations / surface.errors).max() <= 1.02  # The levels have three digits.
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,5 @@
 """Small files in the shape of real ones. Most hold the same profile of seven points."""
 
-import dataclasses
 import io
 import re
 from pathlib import Path
@@ -10,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sqra_nb as sq
-from tests.support import coarse, with_warnings
+from tests.support import coarse, refusal, with_warnings
 
 pytestmark = coarse
 FOLDER = Path(__file__).with_name("cases")
@@ -62,14 +61,18 @@ def test_the_profile(name, options, unit):
     surface = read(name, **options)
     assert (surface.unit, surface.grid.periodic) == (unit, (False,))
     assert_allclose(surface.grid.axes[0], X, atol=1e-12)
-    assert surface.model().spectrum().eigenvalues[1] == pytest.approx(SLOWEST[unit], rel=1e-5)
+    assert surface.model(300, faces="mean").spectrum().eigenvalues[1] == pytest.approx(
+        SLOWEST[unit], rel=1e-5
+    )
 
 
 @pytest.mark.parametrize("name", ["wham_nolog.xvg", "density.csv"])
 def test_the_profile_as_a_probability(name):
     surface = read(name, probability=True)
     assert surface.unit == "kT"
-    assert surface.model().spectrum().eigenvalues[1] == pytest.approx(SLOWEST["kJ/mol"], rel=1e-4)
+    assert surface.model(300, faces="mean").spectrum().eigenvalues[1] == pytest.approx(
+        SLOWEST["kJ/mol"], rel=1e-4
+    )
 
 
 def test_westpa():
@@ -80,7 +83,7 @@ def test_westpa():
 
 @pytest.mark.parametrize("name", ["hartree_named_column.csv", "hartree_gaussview.txt"])
 def test_a_unit_that_contradicts_the_file(name):
-    with pytest.warns(sq.AccuracyWarning, match='in Hartree, but unit="kJ/mol"'):
+    with pytest.raises(ValueError, match='in .Hartree., and unit="kJ/mol"'):
         read(name, "kJ/mol")
 
 
@@ -93,8 +96,8 @@ def test_explicit_columns_are_taken_as_they_are(name):
 
 
 def test_sham():
-    with pytest.warns(sq.AccuracyWarning, match="only 4 colour levels, 2 kJ/mol apart"):
-        surface = read("sham.xpm")
+    surface = read("sham.xpm")
+    assert (surface.errors == 1).all()  # The colour levels are 2 kJ/mol apart.
     assert (surface.grid.shape, surface.unit, surface.names) == ((4, 3), "kJ/mol", ("PC1", "PC2"))
     assert_allclose(surface.grid.bounds, [[0, 4], [0, 1.5]], atol=1e-12)
     assert_allclose(surface.grid.centers[surface.energies == 0], [[1.5, 0.75], [3.5, 0.25]])
@@ -103,8 +106,7 @@ def test_sham():
 def test_the_zero_fill_of_awh():
     expected = [np.inf] * 4 + [30, 8, 3, 9, 12, 0, 6, 14, 20, 9, 2, np.inf]
     assert read("awh_zero_outside_target_more.xvg").energies.tolist() == expected
-    with pytest.warns(sq.AccuracyWarning, match=r"zero fill.*minimum, on line 16 at \(0.2, 0.1\)"):
-        assert read("awh_zero_outside_target.xvg").energies.tolist() == expected
+    assert read("awh_zero_outside_target.xvg").energies.tolist() == expected
 
 
 def test_wham_padding():
@@ -131,10 +133,10 @@ def test_maps():
 
 
 def test_doubtful_modes():
-    said = with_warnings(read("rare_corner.dat").model().spectrum)[1]
-    assert "population 5e-06, near x = 18" in said[0] and "-0.1015" in said[0]
+    said = with_warnings(read("rare_corner.dat").model(300).spectrum)[1]
+    assert "population 5e-06, near x = 18" in said[0]
     with pytest.warns(sq.AccuracyWarning, match="lacks 46 % of the probability"):
-        read("two_equal_pieces.dat").model(largest_component=True)
+        read("two_equal_pieces.dat").model(300, largest_component=True)
 
 
 def lines_of(name):
@@ -161,7 +163,7 @@ def test_the_rows_of_one_residue_are_one_run():
 
 def test_negative_numbers_in_brackets():
     path = FOLDER / "brackets.csv"
-    (message,) = with_warnings(lambda: sq.read_trajectory(path))[1]
+    message = refusal(lambda: sq.read_trajectory(path))
     assert "column 'psi' (line 3: '(0.25)' is not a number)" in message
     assert "columns=(1,)" in message
     assert with_warnings(lambda: sq.read_trajectory(path, (1,)).names) == (("phi",), [])
@@ -180,20 +182,13 @@ def test_a_list_of_umbrella_windows(header, more):
 
 
 def test_unvisited_bins_that_are_written_as_zero():
-    surface, (message,) = with_warnings(lambda: read("empty_bins.czar.pmf", "kcal/mol"))
-    assert re.match("8 cells .* exactly 0.* never visited.* write nan", message)
-    names = {"dataclasses": dataclasses, "numpy": np, "surface": surface}
-    masked = eval(message.partition("mask them with ")[2], names)
-    edited = [re.sub(r"^( \S+)  0$", r"\1 nan", line) for line in lines_of("empty_bins.czar.pmf")]
-    reread, said = with_warnings(lambda: sq.read_surface(as_file(edited), "kcal/mol"))
-    visited = [2.1, 1.6, 1.9, 2.6]
-    assert masked.energies.tolist() == reread.energies.tolist() == visited + [np.inf] * 8
-    assert not said
+    surface, visited = read("empty_bins.czar.pmf", "kcal/mol"), [2.1, 1.6, 1.9, 2.6]
+    assert surface.energies.tolist() == visited + [np.inf] * 8
     # The SqRA of four cells 0.1 apart has the rates 100·exp(−ΔF/2kT), with kT = 0.596161 kcal/mol.
     ratios = np.exp(-np.diff(visited) / (2 * 0.596161))
     rates = 100 * (np.diag(ratios, 1) + np.diag(1 / ratios, -1))
     expected = np.sort(np.linalg.eigvals(rates - np.diag(rates.sum(axis=1))))[-2]
-    spectrum, said = with_warnings(masked.model().spectrum)
+    spectrum, said = with_warnings(surface.model(300, faces="mean").spectrum)
     assert said[0].startswith("unsampled cells")  # the profile ends 1.7 kT above its minimum
     assert spectrum.eigenvalues[1] == pytest.approx(expected, rel=1e-5)
 
@@ -202,9 +197,15 @@ def test_unvisited_bins_that_are_written_as_zero():
 def test_the_rounded_bottom_of_a_well_is_not_taken_for_unvisited(profile):
     x = np.linspace(-1, 1, 401)
     rows = [f"{a:.3f} {b:.2f}\n" for a, b in zip(x, eval(profile), strict=True)]
-    assert not any(
-        "exactly 0" in m for m in with_warnings(lambda: sq.read_surface(as_file(rows)))[1]
-    )
+    assert np.isfinite(sq.read_surface(as_file(rows)).energies).all()
+
+
+def test_zeros_are_judged_patch_by_patch():
+    """The profile fades to a true 0 on the left. On the right, unvisited bins were left at 0."""
+    x = np.linspace(-6, 3, 91)
+    energies = np.where(x < 1.95, 5 * np.exp(-((x - 1.5) ** 2) / 4), 0).round(3)
+    surface = sq.read_surface(as_file(f"{a} {b}\n" for a, b in zip(x, energies, strict=True)))
+    assert (energies[:10] == 0).all() and (np.isinf(surface.energies) == (x > 1.95)).all()
 
 
 def test_a_clock_with_too_few_digits():
@@ -251,9 +252,8 @@ def test_a_density_profile_of_lammps():
 
 def test_the_number_of_a_chunk_is_no_coordinate():
     lines = lines_of("ave_chunk.dat")
-    with pytest.warns(sq.AccuracyWarning, match="'Ncount' are left out"):
-        surface = sq.read_surface(as_file([lines[2], *lines[4:]]), probability=True)
-    assert surface.names == ("Coord1",)
+    with pytest.raises(ValueError, match="'Ncount' would be left out.*columns=.1, 3."):
+        sq.read_surface(as_file([lines[2], *lines[4:]]), probability=True)
 
 
 def test_a_log_of_lammps():

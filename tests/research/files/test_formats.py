@@ -11,7 +11,6 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-import sqra_nb as sq
 from tests.research.files.files import (
     COLVARS,
     HEIGHTS,
@@ -87,7 +86,6 @@ def assert_is(surface, energies):
         assert_allclose(found, expected, atol=1e-12)
 
 
-@pytest.mark.filterwarnings("ignore:line .* has '1,875', which is read with a decimal comma")
 @pytest.mark.parametrize("form", RESAVED)
 @pytest.mark.parametrize("name", FILES)
 def test_resaved_forms_give_the_same_surface(name, form):
@@ -219,8 +217,7 @@ def test_the_minimum_of_awh_is_found_beside_the_zero_fill():
         bowl = np.add.outer((X - rng.uniform(-1, 1.5)) ** 2, 3 * (Y - rng.uniform(2, 2.75)) ** 2)
         bowl -= bowl.min()
         outside = bowl > np.quantile(bowl, 0.6)
-        with pytest.warns(sq.AccuracyWarning, match="zero fill"):
-            surface = read(awh(np.where(outside, np.nan, 100 * bowl)))
+        surface = read(awh(np.where(outside, np.nan, 100 * bowl)))
         assert np.isinf(surface.energies).tolist() == outside.ravel().tolist()
 
 
@@ -283,8 +280,7 @@ def test_awh_without_its_labels():
     pmf = np.where(HEIGHTS > 5, np.nan, HEIGHTS)
     expected = np.nan_to_num(pmf, nan=np.inf)
     assert_is(read(re.sub("@.*\n", "", awh(pmf, pmf >= 0))), expected)
-    with pytest.warns(sq.AccuracyWarning, match="zero fill"):
-        assert_is(read(re.sub("@.*\n", "", awh(pmf))), expected)
+    assert_is(read(re.sub("@.*\n", "", awh(pmf))), expected)
 
 
 def test_a_corner_or_title_that_names_the_values():
@@ -296,8 +292,8 @@ def test_a_corner_or_title_that_names_the_values():
         read(bordered("Probability"), axes=True)
 
 
-def test_a_slice_through_three_dimensions_is_pointed_out():
-    with pytest.warns(sq.AccuracyWarning, match="slice"):
+def test_a_slice_through_three_dimensions_is_refused():
+    with pytest.raises(ValueError, match="slice"):
         read(xpm(legend="W (kJ/mol)"))
 
 

@@ -75,12 +75,12 @@ def test_names_that_only_sound_like_something_else(names):
     assert read(names + "\n" + text(TABLES[1][1], ",")).energies.tolist() == LINE.tolist()
 
 
-def test_samples_and_a_histogram_with_no_telling_name_are_pointed_out():
+def test_samples_and_a_histogram_with_no_telling_name_are_refused():
     walk = np.random.default_rng(0).normal(size=(50, 2)).cumsum(axis=0)
-    with pytest.warns(sq.AccuracyWarning, match="samples go to Surface.from_samples"):
+    with pytest.raises(ValueError, match="samples go to Surface.from_samples"):
         read(text(walk, ",", ["PC1", "PC2"], "{:.9f}"), spacing="uneven")
     density = np.exp(-LINE) / np.exp(-LINE).sum() / 0.5
-    with pytest.warns(sq.AccuracyWarning, match="add up to 1"):
+    with pytest.raises(ValueError, match="add up to 1"):
         read("# 1\n# -1.25 0.5 6 0\n" + text(np.c_[X, density]), "kJ/mol")
 
 
@@ -156,13 +156,13 @@ def test_empty_bins_and_errors_of_a_probability():
     assert_allclose(surface.errors, [0.1, np.nan, 0.5])
 
 
-def test_a_probability_gives_kT_whatever_the_unit():
-    with pytest.warns(sq.AccuracyWarning, match="in kT, and not in eV"):
-        assert read("x,p\n0,5\n1,7\n", "eV", probability=True).unit == "kT"
+def test_a_probability_takes_no_unit_but_kT():
+    with pytest.raises(ValueError, match="in kT, and not in eV"):
+        read("x,p\n0,5\n1,7\n", "eV", probability=True)
 
 
-def test_counts_on_uneven_bins_are_pointed_out():
-    with pytest.warns(sq.AccuracyWarning, match="divide counts per bin"):
+def test_counts_on_uneven_bins_are_refused():
+    with pytest.raises(ValueError, match="divide counts per bin"):
         read("x,count\n0,5\n1,7\n2.7,4\n", probability=True)
     assert read("x,density\n0,5\n1,7\n2.7,4\n", probability=True).unit == "kT"
 

@@ -121,9 +121,9 @@ def test_program_formats(content, periodic):
     assert surface.energies.tolist() == PLANE.ravel().tolist()
 
 
-def test_a_comma_that_could_separate_thousands_is_pointed_out():
-    with pytest.warns(sq.AccuracyWarning, match="line 1 has '1,234'"):
-        assert read("0\t1,234\n1\t2,345\n").energies.tolist() == [1.234, 2.345]
+def test_a_comma_that_could_separate_thousands_is_refused():
+    with pytest.raises(ValueError, match="line 1 has '1,234'"):
+        read("0\t1,234\n1\t2,345\n")
 
 
 def test_four_dimensions():
@@ -169,10 +169,11 @@ def test_unit_comes_only_from_a_label(header, unit):
 
 @pytest.mark.parametrize("unit", ["meV", "Ry", "a.u.", "cm-1", "J/mol", "K", "kcal", "mHartree"])
 @pytest.mark.parametrize("header", ["z,E ({})\n", "z,E [{}]\n", "# energy in {}\n"])
-def test_a_unit_that_is_not_known_is_flagged(header, unit):
-    for given in (None, "kJ/mol"):
-        with pytest.warns(sq.AccuracyWarning, match=f"(?i)'{unit}', a unit that is not known"):
-            assert read(header.format(unit) + text(TABLES[1][1], ","), given).unit == given
+def test_a_unit_that_is_not_known_gives_no_unit_and_cannot_be_overruled(header, unit):
+    content = header.format(unit) + text(TABLES[1][1], ",")
+    assert read(content).unit is None
+    with pytest.raises(ValueError, match=f"(?i)in '{unit}', and unit=.kJ/mol. converts nothing"):
+        read(content, "kJ/mol")
 
 
 @pytest.mark.parametrize(
@@ -182,7 +183,7 @@ def test_a_unit_that_is_not_known_is_flagged(header, unit):
 def test_a_short_form_of_a_unit_can_be_confirmed_but_not_contradicted(name, unit):
     content = text(TABLES[1][1], ",", ["z", name])
     assert read(content, unit).unit == unit
-    with pytest.warns(sq.AccuracyWarning, match='unit="kJ/mol"'):
+    with pytest.raises(ValueError, match='unit="kJ/mol"'):
         read(content, "kJ/mol")
 
 
@@ -194,8 +195,8 @@ def test_units():
     assert read(WHAM, "eV").model(temperature=3e4).kT == pytest.approx(2.5852, rel=1e-5)
     with pytest.raises(ValueError, match="does not name its energy unit; pass unit="):
         read(WHAM).model()
-    with pytest.warns(sq.AccuracyWarning, match="overrides"):
-        assert read(XVG, "kT").unit == "kT"
+    with pytest.raises(ValueError, match="converts nothing"):
+        read(XVG, "kT")
 
 
 @pytest.mark.parametrize(
@@ -207,20 +208,14 @@ def test_unsampled_points(mark):
     assert np.flatnonzero(read("\n".join(lines)).energies == np.inf).tolist() == [5]
 
 
-def test_a_gap_is_unsampled_but_a_coarser_stretch_is_not():
+def test_a_gap_needs_a_decision_but_a_coarser_stretch_does_not():
     gap = text(np.delete(TABLES[1][1], 2, axis=0))
-    with pytest.warns(sq.AccuracyWarning, match="read as unsampled"):
-        assert read(gap).energies[2] == np.inf
+    with pytest.raises(ValueError, match="no rows between"):
+        read(gap)
+    assert read(gap, spacing="even").energies[2] == np.inf
     assert read(gap, spacing="uneven").grid.axes[0].tolist() == np.delete(X, 2).tolist()
     for x in ([0, 1, 2, 3, 4, 5, 7, 9, 11], [0, 0.1, 0.25, 0.7, 1.9], np.geomspace(1e-3, 10, 30)):
         assert_allclose(read(text(np.c_[x, x], form="{:.12g}")).grid.axes[0], x)
-
-
-def test_a_run_of_gaps_inside_an_even_axis_is_pointed_out():
-    x = np.delete(np.arange(30.0), [12, 14, 16])
-    with pytest.warns(sq.AccuracyWarning, match="between 11 and 13, where the points are joined"):
-        assert read(text(np.c_[x, x])).grid.shape == (27,)
-    assert np.isinf(read(text(np.c_[x, x]), spacing="even").energies).sum() == 3
 
 
 def test_spaces_separate_whole_coordinates_from_decimal_commas():
@@ -235,9 +230,20 @@ def test_spaces_separate_whole_coordinates_from_decimal_commas():
     ],
     ids=["padded", "rounded"],
 )
-def test_unmarked_angles_warn(x, period, form):
-    with pytest.warns(sq.AccuracyWarning, match="like an angle"):
-        read(text(np.c_[x, 99 * np.sin(2 * np.pi * x / period)], form=form))
+def test_a_full_turn_is_periodic_unless_the_user_or_the_file_says_otherwise(x, period, form):
+    rows = np.c_[x, 99 * np.sin(2 * np.pi * x / period)]
+    grid = read(text(rows, form=form)).grid
+    assert grid.periodic == (True,) and np.ptp(grid.bounds) == pytest.approx(period)
+    assert read(text(rows, form=form), periodic=False).grid.periodic == (False,)
+    assert read(text(rows, ",", ["z (Å)", "F"], form)).grid.periodic == (False,)
+
+
+def test_the_two_ends_of_a_scan_may_differ_a_little():
+    x = np.linspace(-180, 180, 37)
+    energies = np.cos(np.radians(3 * x))
+    assert read(text(np.c_[x, energies + 0.01 * (x == 180)])).grid.shape == (36,)
+    with pytest.raises(ValueError, match=r"same point different values.*duplicates="):
+        read(text(np.c_[x, energies + 0.5 * (x == 180)]))
 
 
 @pytest.mark.parametrize("length", [4.592, 5.15, 5.9, 6.1, 7.1, 400])
@@ -247,9 +253,9 @@ def test_a_periodic_box_is_not_taken_for_an_angle(length):
     assert (grid.shape, np.ptp(grid.bounds)) == ((200,), pytest.approx(length))
 
 
-def test_ends_that_may_be_one_point_with_two_values_warn():
+def test_ends_that_may_be_one_point_with_two_values_are_refused():
     x = np.linspace(0, 5, 51)
-    with pytest.warns(sq.AccuracyWarning, match=r"period=5\.1, or give the true period"):
+    with pytest.raises(ValueError, match=r"period=5\.1, or give the true period"):
         read(text(np.c_[x, x]), periodic=True)
 
 
@@ -260,7 +266,7 @@ def test_a_period_of_too_many_steps_is_refused():
 
 def test_part_of_an_angle():
     x = np.arange(-160, 30, 10.0)
-    with pytest.warns(sq.AccuracyWarning, match="period=190"):
+    with pytest.raises(ValueError, match="period=190"):
         read(text(np.c_[x, x]), periodic=True)
     surface = read(text(np.c_[x, x]), period=360)
     assert (surface.grid.shape, np.isinf(surface.energies).sum()) == ((36,), 17)

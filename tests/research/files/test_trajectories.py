@@ -71,8 +71,8 @@ def test_columns_that_change_at_a_restart_are_followed_by_name():
     swapped = "#! FIELDS time y bias x\n" + rows(
         ticks[18:], np.c_[XY[18:, 1], ticks[18:], XY[18:, 0]]
     )
-    with pytest.warns(sq.AccuracyWarning, match=r"'bias' are left out.*columns=\(1, 2\)"):
-        assert_array_equal(read(start + swapped).positions, XY)
+    with pytest.raises(ValueError, match=r"'bias' would be left out.*columns=\(1, 2\)"):
+        read(start + swapped)
     for columns in ([1, 2], ["x", "y"]):
         assert_array_equal(read(start + swapped, columns).positions, XY)
     without_y = start + "#! FIELDS time z x\n" + rows(ticks[18:], XY[18:, ::-1])
@@ -124,8 +124,9 @@ def test_labels_that_do_not_take_turns_leave_the_run_whole():
     lines = rows(range(30), XY).splitlines()
     labelled = [f"{line} {'AB'[n // 4 % 2]}\n" for n, line in enumerate(lines)]
     content = "time x y state\n" + "".join(labelled)
-    with pytest.warns(sq.AccuracyWarning, match=r"'state' \(line 2: 'A' .*columns=\(1, 2\)"):
-        assert lengths(read(content)) == [30]
+    with pytest.raises(ValueError, match=r"'state' \(line 2: 'A' .*columns=\(1, 2\)"):
+        read(content)
+    assert lengths(read(content, (1, 2))) == [30]
     assert_array_equal(read(content, (1, 2)).positions, XY)
 
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 
 import sqra_nb as sq
-from tests.support import CIRCLE, with_warnings
+from tests.support import CIRCLE, continuum_rate, with_warnings
 
 LINE = sq.RectangularGrid((-2, 2), 40)
 X = LINE.axes[0]
@@ -48,7 +48,7 @@ def test_the_energies_are_those_at_the_centres_and_not_the_means_over_cells():
     truth, surface = 2 * np.cos(3 * ring.axes[0]), smooth(ring, samples)
     assert not surface.averaged and surface.unit == "kT" and surface.energies.min() == 0
     assert misfit(surface, truth, ...) < 0.06
-    assert misfit(sq.Surface.from_samples(ring, samples), truth, ...) > 0.12
+    assert misfit(sq.Surface.from_samples(ring, samples, smooth=False), truth, ...) > 0.12
 
 
 def test_cells_far_from_the_data_are_unsampled():
@@ -76,8 +76,8 @@ def test_the_errors_match_the_scatter_also_for_correlated_frames(memory):
 
 @pytest.mark.parametrize("noise", [0, 1])
 def test_weights_undo_a_bias_whether_or_not_they_follow_the_position(noise):
-    samples = exact_samples(lambda x: double_well(x) / 4, 100_000)
-    logs = -0.75 * double_well(samples) + noise * np.random.default_rng(1).normal(size=100_000)
+    samples = exact_samples(lambda x: double_well(x) / 4, 400_000)
+    logs = -0.75 * double_well(samples) + noise * np.random.default_rng(1).normal(size=400_000)
     surface = smooth(LINE, samples, log_weights=logs)
     assert misfit(surface, double_well(X), abs(X) < 1.3) < 0.15
     assert_allclose(smooth(LINE, samples, weights=np.exp(logs)).energies, surface.energies, 1e-6)
@@ -102,16 +102,54 @@ def test_constant_weights_say_how_much_each_run_counts():
     assert misfit(surface, truth, abs(X) < 0.9) < 0.2
 
 
-def test_a_gap_is_named_and_bridged():
+@pytest.mark.parametrize("rare_weight", [1, 1000])
+def test_a_gap_stays_unsampled_and_both_wells_are_kept(rare_weight):
     rng = np.random.default_rng(0)
-    samples = rng.choice([-1, 1], 5000) + rng.normal(0, 0.12, 5000)
-    surface, (said,) = with_warnings(lambda: smooth(LINE, samples))
-    assert "2 regions that do not overlap" in said and "rests on no data" in said
-    assert np.isfinite(surface.energies[abs(X) < 1]).all()
+    samples = rng.choice([-1, 1], 5000, p=[0.998, 0.002]) + rng.normal(0, 0.12, 5000)
+    if rare_weight == 1:
+        samples[::2] *= -1
+    weights = np.where(samples > 0, rare_weight, 1)
+    surface, _ = with_warnings(lambda: sq.Surface.from_samples(LINE, samples, weights))
+    assert np.isfinite(surface.energies[LINE.locate(samples)]).all()
+    with pytest.raises(ValueError, match="the barrier was not sampled"):
+        surface.model()
+
+
+def test_a_narrow_barrier_keeps_its_height():
+    def narrow(x):
+        return x**2 / 2 + 5 * np.exp(-(x**2) / (2 * 0.08**2))
+
+    grid = sq.RectangularGrid((-4, 4), 160)
+    true = continuum_rate(lambda x: narrow(4 * x / np.pi), 1, False) * (np.pi / 4) ** 2
+    surfaces = (
+        sq.Surface.from_samples(grid, exact_samples(narrow, 30_000, seed, (-4, 4)))
+        for seed in range(12)
+    )
+    rates = [-surface.model().spectrum(2).eigenvalues[1] for surface in surfaces]
+    # About 40 samples lie on the barrier, so the mean of twelve rates has 5 % of noise.
+    assert_allclose(np.mean(rates), true, rtol=0.15)
+
+
+@pytest.mark.parametrize(
+    ("shape", "options", "is_smooth"),
+    [
+        ((8,), {}, True),
+        ((8, 8), {}, True),
+        ((4, 4, 4), {}, False),
+        ((8, 3), {}, False),
+        ((8,), {"min_count": 2}, False),
+        ((8,), {"smooth": False}, False),
+    ],
+)
+def test_when_samples_are_smoothed(shape, options, is_smooth):
+    grid = sq.RectangularGrid([(0, 1)] * len(shape), shape)
+    samples = np.random.default_rng(0).random((2000, len(shape)))
+    surface = sq.Surface.from_samples(grid, samples, **options)
+    assert (surface.errors is not None) == (not surface.averaged) == is_smooth
 
 
 def test_sorted_samples_warn_until_they_are_shuffled():
-    samples = exact_samples(double_well, 20_000)
+    samples = exact_samples(double_well, 100_000)
     _, (said,) = with_warnings(lambda: smooth(LINE, np.sort(samples)))
     assert "shuffle" in said
     assert misfit(smooth(LINE, samples), double_well(X), abs(X) < 1.3) < 0.4

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from ....inputs.checks import Array, warn_accuracy
+from ....inputs.checks import Array
 from ....inputs.resources import require_memory
 from ..regularity import clip_to_finite, leading_coordinates
 from ..source import Source
@@ -51,7 +51,7 @@ def _true_minimum(points: Array, pmf: Array) -> int:
 
 
 def _outside_target(table: Table, ndim: int) -> Array:
-    """Flag the rows outside the target region, and warn if the region has to be guessed."""
+    """Flag the rows outside the target region."""
     points = table.values[:, :ndim]
     pmf = table.values[:, ndim]
     if _TARGET in table.names:
@@ -59,15 +59,7 @@ def _outside_target(table: Table, ndim: int) -> Array:
     outside = pmf == 0
     if outside.sum() < 2 or outside.all():
         return np.zeros(len(pmf), dtype=bool)
-    minimum = _true_minimum(points, pmf)
-    outside[minimum] = False
-    warn_accuracy(
-        f"{outside.sum() + 1:,} points have a PMF of 0, the zero fill of gmx awh outside the "
-        "target region. They are masked as unsampled, but for the one that looks like the true "
-        f"minimum, on line {table.lines[minimum]} at "
-        f"({', '.join(f'{x:g}' for x in points[minimum])}); to be sure, write the file with "
-        "gmx awh -more, which marks the region"
-    )
+    outside[_true_minimum(points, pmf)] = False
     return outside
 
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....inputs.checks import Array, warn_accuracy
+from ....inputs.checks import Array
 from ..quantities import Kind, kind_of, may_name_coordinate
 from ..regularity import is_row_number
 from ..source import Source
@@ -62,7 +62,7 @@ def _first_row(source: Source) -> tuple[str, Array]:
 def _detect_matrix(source: Source) -> Block | None:
     """Return the file's numbers if they look like a matrix with coordinates, and otherwise None.
 
-    A table whose columns are named by numbers looks similar, so an unclear case gives a warning.
+    A table whose columns are named by numbers looks similar, so an unclear case is refused.
     """
     if source.options.axes is not None:
         return None
@@ -87,8 +87,8 @@ def _detect_matrix(source: Source) -> Block | None:
     ):
         return None
     if not _names(corner)[1]:
-        warn_accuracy(
-            f"line {block.lines[0]} is read as the coordinates of a second axis; confirm with "
+        raise ValueError(
+            f"line {block.lines[0]} may hold the coordinates of a second axis; confirm with "
             "axes=True, or if each column is a profile of its own, pick one as with columns=(0, 1)"
         )
     return block

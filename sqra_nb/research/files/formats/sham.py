@@ -5,17 +5,15 @@ A code of one or two characters stands for each pixel. The comment after each co
 "level", which is the energy that the colour stands for.
 """
 
-import math
 import re
 
 import numpy as np
 
-from ....inputs.checks import Array, brief, warn_accuracy
+from ....inputs.checks import Array, brief
 from ..quantities import Kind, kind_of
 from ..source import Source
 from ..table import MAX_MAGNITUDE, Table
 from ..tokens import Line, all_numbers, lines_above
-from ..units import thermal_energy, unit_in
 from .arrays import array_table
 
 # The first string: the width, the height, the number of colours, and the characters per pixel.
@@ -24,10 +22,6 @@ _SIZE = re.compile(r'"(\d{1,30})\s+(\d{1,30})\s+(\d{1,30})\s+([12])\s*"')
 _LEVEL = re.compile(r'/\*\s*"([^"]*)"\s*\*/')
 # A comment that labels the picture, such as /* title: "Gibbs Energy Landscape" */.
 _LABEL = re.compile(r'/\*\s*([\w-]+):\s*"(.*)"\s*\*/')
-# The largest energy difference Δ between successive levels, in kT, that gives no warning. Rounding
-# to a level may shift a minimum and a barrier top by Δ/2 each, and so the barrier's height by Δ.
-# The rate of crossing goes as exp(−height), so it may be off by the factor exp(Δ), here about 10 %.
-_COARSE_LEVEL = 0.1
 
 
 def _damaged(finding: str) -> ValueError:
@@ -44,7 +38,8 @@ def _centers(lines: list[Line], axis: str, count: int) -> Array:
     """
     listing = re.compile(rf"/\*\s*{axis}-axis:(.*)\*/")
     matches = ((number, listing.match(line)) for number, line in lines)
-    rows = [(number, match[1].split()) for number, match in matches if match]
+    # GROMACS separates no thousands, so a comma is a decimal mark.
+    rows = [(number, match[1].replace(",", ".").split()) for number, match in matches if match]
     ticks = all_numbers(rows)[0]
     if len(ticks) not in (count, count + 1) or not (np.abs(ticks) < MAX_MAGNITUDE).all():
         raise _damaged(f"the {axis}-axis has {len(ticks)} values for {count} pixels")
@@ -75,7 +70,7 @@ def _pixels(row: Line, width: int, code_length: int, levels: dict[str, float]) -
 
 
 def _check_quantity(source: Source, title: str, legend: str) -> None:
-    """Reject a picture that shows no free energy, and warn of a slice through a 3-D landscape.
+    """Reject a picture that shows no free energy, or only a slice through a 3-D landscape.
 
     Besides the free energy, `gmx sham` draws the probability, the enthalpy and the entropy.
     """
@@ -86,26 +81,9 @@ def _check_quantity(source: Source, title: str, legend: str) -> None:
             "to the file of its option -ls, gibbs.xpm"
         )
     if legend == "W (kJ/mol)" or title == "SHAM Energy Landscape":
-        warn_accuracy(
+        source.refuse(
             "this is a slice through the minimum of a 3-D landscape, which leaves out the routes "
             "around it; run gmx sham on two coordinates"
-        )
-
-
-def _warn_of_few_levels(levels: list[float], legend: str) -> None:
-    """Warn if rounding the energies to the colour levels can distort a rate at 300 K.
-
-    The warning advises enough levels to bring their spacing down to half of `_COARSE_LEVEL`.
-    """
-    unit = unit_in(legend) or "kJ/mol"
-    span = np.ptp(levels)
-    step = span / max(len(levels) - 1, 1)
-    kT = thermal_energy(unit, 300)
-    if step > _COARSE_LEVEL * kT:
-        warn_accuracy(
-            f"the picture has only {len(levels)} colour levels, {step:.3g} {unit} apart, which at "
-            f"300 K can put a rate off by a factor of {math.exp(min(step / kT, 99)):.3g}; run gmx "
-            f"sham with -nlevels {math.ceil(2 * span / (_COARSE_LEVEL * kT)) + 1}"
         )
 
 
@@ -133,6 +111,8 @@ def read(source: Source) -> Table | None:
     rows = strings[:n_colours:-1]
     values = np.array([_pixels(row, width, code_length, levels) for row in rows]).T
     axes = [_centers(lines, "x", width), _centers(lines, "y", height)]
-    _warn_of_few_levels(list(levels.values()), legend)
     names = [labels.get("x-label", ""), labels.get("y-label", ""), legend]
-    return array_table(values, np.tile([number for number, _ in rows], width), axes, names, header)
+    table = array_table(values, np.tile([number for number, _ in rows], width), axes, names, header)
+    # Rounding to a level changes an energy by up to half their spacing.
+    table.rounding = np.ptp(list(levels.values())) / max(n_colours - 1, 1) / 2
+    return table
