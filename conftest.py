@@ -12,10 +12,12 @@ importlib.import_module("matplotlib.font_manager")
 
 @pytest.fixture(autouse=True)
 def _tidy_doctests(request):
-    """Run each docstring's example in an empty folder, and close the figures that it opens."""
+    """Run each docstring's example in a folder that must stay empty, and close its figures."""
     is_doctest = isinstance(request.node, pytest.DoctestItem)
     if is_doctest:
-        request.getfixturevalue("monkeypatch").chdir(request.getfixturevalue("tmp_path"))
+        folder = request.getfixturevalue("tmp_path")
+        request.getfixturevalue("monkeypatch").chdir(folder)
     yield
     if is_doctest:
         importlib.import_module("matplotlib.pyplot").close("all")
+        assert not list(folder.iterdir())

@@ -10,7 +10,7 @@ from .course.ch02_laplacian import cell_faces, free_diffusion
 from .course.ch03_minimization import fitted_flux, flux_roots
 from .course.ch04_taylor import taylor_lag, taylor_spectrum
 from .course.ch05_performance import bins_scan, dimension_scan
-from .course.ch06_accuracy import four_well_modes, transitions
+from .course.ch06_accuracy import face_rule, four_well_modes, transitions
 from .course.ch08_pitfalls import grid_and_box, high_barrier, repeated_eigenvalues, steep_walls
 from .course.ch09_dipeptide import dipeptide_angles, dipeptide_grid, dipeptide_lag
 from .course.ch10_internal import helix, sphere
@@ -29,6 +29,7 @@ __all__ = [
     "dipeptide_lag",
     "double_well",
     "explore",
+    "face_rule",
     "fitted_flux",
     "flux_roots",
     "four_well_modes",

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from tests.course.notebooks import NOTEBOOKS, ROOT, blocks, prose
+from tests.course.notebooks import NOTEBOOKS, ROOT, blocks, cells, prose
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 WITH_FITS = ("README.md", "diffusion.md", "diffusion-tensor.md")
@@ -19,11 +19,25 @@ WITH_FITS = ("README.md", "diffusion.md", "diffusion-tensor.md")
     ],
 )
 def test_manual(page, tmp_path, monkeypatch, capsys):
-    """A comment after a `print` is what it must print."""
+    """A comment after a `print` is what it must print. The reader's own files stay as they are."""
     monkeypatch.chdir(tmp_path)
     code = "\n".join(blocks(page.read_text(encoding="utf-8")))
+    decoys = {"metadata.dat", "COLVAR", "w0.dat", "fes.csv", "F.npy"}
+    decoys |= set(re.findall(r'"(\w+\.[a-z]+)"', code))
+    for name in decoys:
+        (tmp_path / name).write_text("months of work")
     exec(code, {})
+    found = {file.name: file.read_text() for file in tmp_path.iterdir()}
+    assert found == dict.fromkeys(decoys, "months of work")
     assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*\)  # (.*)", code)
+
+
+@pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda path: path.name)
+def test_a_notebook_writes_only_into_a_temporary_folder(notebook):
+    text = "\n".join(cell.text for cell in cells(notebook))
+    writes = re.findall(r"(?:savetxt|save|save_npz|savefig|to_csv|write_text|open)\((.*)", text)
+    assert all(re.match(r"path,|folder /|Path\(folder\)", target) for target in writes)
+    assert not writes or re.search(r"mkdtemp\(\)|TemporaryDirectory\(\)", text)
 
 
 @pytest.mark.parametrize("path", PAGES + NOTEBOOKS, ids=lambda path: path.name)

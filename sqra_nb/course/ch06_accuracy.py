@@ -17,8 +17,18 @@ import numpy as np
 from ..figures.cached_figure import CachedFigure, start_picture
 from ..figures.cells import draw_cells, scale_to_unit_peak
 from ..figures.spectra import draw_rate_errors
-from ..figures.style import METHOD_COLORS, label_axes, subscript
+from ..figures.style import (
+    GREY,
+    METHOD_COLORS,
+    PURPLE,
+    SKY,
+    label_axes,
+    legend,
+    log_scale,
+    subscript,
+)
 from ..flux import METHODS
+from ..flux.cubic_faces import FACE_RULES
 from ..grids import RectangularGrid
 from ..grids.base import tiles_of
 from ..inputs.checks import Array, brief
@@ -26,10 +36,15 @@ from ..kinetics import propagate
 from ..model import Model
 from ..panels.controls import choice, selection_slider, slider
 from ..panels.panel import Panel
-from ..potentials import four_well
+from ..potentials import double_well, four_well
 from ..research.convergence import converge
 from ..studies import FOUR_WELL_BOX, FOUR_WELL_SIGMA, four_well_model
 from .grading import AnswerKey, AnswerKeys, Exercises
+
+# `face_rule` shows a double well with a barrier of 8 kT, between walls high up its sides.
+_WELL, _WELL_BOX = partial(double_well, barrier=8), (-1.6, 1.6)
+_WELL_BINS = range(12, 65, 4)
+_RULE_COLORS = {"mean": PURPLE, "cubic": SKY}
 
 
 @cache
@@ -92,6 +107,86 @@ def four_well_modes(*, method: str = "exact", bins: int = 10, seed: int = 0) -> 
         bins=slider("√cells", bins, 2, 30),
         seed=slider("random grid", seed, 0, 49),
         method=choice("method", method, METHODS),
+    )
+
+
+@cache
+def _well_model(bins: int, faces: str) -> Model:
+    """The double well with kT = D = 1, and this rule for the energy on its faces."""
+    grid = RectangularGrid(_WELL_BOX, bins)
+    return Model(grid, _WELL, kT=1, diffusion=1, faces=faces, diagnostics=False)
+
+
+@cache
+def _well_error(bins: int, faces: str) -> float:
+    """The error of its slowest rate in per cent. A very fine grid stands in for the continuum."""
+    found, true = (
+        model.spectrum(2).eigenvalues[1]
+        for model in (_well_model(bins, faces), _well_model(1000, "cubic"))
+    )
+    return 100 * (found / true - 1)
+
+
+def draw_face_rule(
+    bins: int, faces: str, cached_figure: CachedFigure | None = None
+) -> CachedFigure:
+    """Draw the energies on the faces near a barrier's top, and the error of the rate over it."""
+    model, colour = _well_model(bins, faces), _RULE_COLORS[faces]
+    edges, width = np.linspace(*_WELL_BOX, bins + 1, retstep=True)
+    # The rate through a face is exp(u_cell − u_face) / h², which tells the energy on that face.
+    on_faces = model.energies[:-1] - np.log(model.rate_matrix.diagonal(1) * width**2)
+    figure, (left, right) = start_picture(cached_figure, (1, 1))
+    x = np.linspace(-0.45, 0.45)
+    left.plot(x, _WELL(x), color=GREY, label="true potential")
+    left.plot(model.centers, model.energies, "ko:", ms=5, label="cells, and straight lines")
+    left.plot(edges[1:-1], on_faces, "D", color=colour, label="energy on a face")
+    title = f'the top of the barrier, with faces="{faces}"'
+    label_axes(left, title, "x", "energy (kT)", xlim=(-0.45, 0.45), ylim=(5.5, 8.2))
+    legend(left, "lower center")
+    for rule, rule_colour in _RULE_COLORS.items():
+        errors = [abs(_well_error(count, rule)) for count in _WELL_BINS]
+        right.plot(_WELL_BINS, errors, ".-", color=rule_colour, label=f'faces="{rule}"')
+    error = _well_error(bins, faces)
+    right.plot(bins, abs(error), "D", color=colour, mec="black")
+    right.axhline(1, color=GREY, ls="--")
+    log_scale(right, "y")
+    label_axes(
+        right,
+        f"the rate is off by {error:+.2g} %",
+        "bins",
+        "size of the error (%)",
+        ylim=(1e-3, 100),
+    )
+    legend(right)
+    figure.model = model
+    return figure
+
+
+def face_rule(*, bins: int = 16, faces: str = "mean") -> Panel:
+    """Compare the two rules for the energy on a face, on the double well V = 8·(x² − 1)² kT.
+
+    Parameters
+    ----------
+    bins : int
+        The number of cells, from 12 to 64.
+    faces : {"mean", "cubic"}
+        The rule, as in `Model`.
+
+    Returns
+    -------
+    Panel
+        The picture with its controls, which start at the given values.
+
+    Examples
+    --------
+    >>> from sqra_nb import widgets
+    >>> widgets.face_rule(faces="cubic").model.faces
+    'cubic'
+    """
+    return Panel(
+        draw_face_rule,
+        bins=slider("bins", bins, 12, 64, 4),
+        faces=choice("faces", faces, FACE_RULES),
     )
 
 

@@ -398,7 +398,7 @@ def _blurred_steps() -> AnswerKeys:
 
 
 def _phi_profile() -> Surface:
-    """The free energy along φ alone in kJ/mol, from a weighted histogram of the biased run."""
+    """The free energy along φ alone in kJ/mol, from the reweighted frames of the biased run."""
     phi, _, bias = _trajectory("biased").positions.T
     ring = RectangularGrid(CIRCLE, _BINS, periodic=True)
     in_kT = Surface.from_samples(ring, phi, np.exp(bias / _KT)).energies
@@ -428,7 +428,7 @@ def _unseen_barrier() -> AnswerKeys:
 
 def _cooling() -> AnswerKeys:
     """Answer key: the factor by which the slowest timescale along φ grows from 500 K to 300 K."""
-    profile = _phi_profile().refined(3)
+    profile = _phi_profile()
     hot, cold = (profile.model(kelvin).spectrum(2).timescales[0] for kelvin in (500, 300))
     mistakes = {"Energies in units of kT ignore the temperature. Give them in kJ/mol.": 1}
     return {"factor": AnswerKey(cold / hot, mistakes, rtol=0.1)}

@@ -109,6 +109,28 @@ def nine_dimensions():
     report("9-D SeparablePotential, 60 bins", ours, None, close(ours.values, -1.567188))
 
 
+def face_rules():
+    """The time to get κ₁ over a barrier of 8 kT within 1 %. cmdtools has the paper's rule."""
+    for kind, ndim, most in (
+        ("torsions", 2, 1 / 4),
+        ("torsions", 3, 1 / 20),
+        ("torsions", 4, None),
+        ("valley", 2, None),
+        ("valley", 3, None),
+        ("valley", 4, None),
+    ):
+        true = run(jobs.true_rate_over_8_kT, kind, ndim).rate
+        # The paper's rule would need 81⁴ cells for four torsions, so it stops short of the goal.
+        bins = 32 if (kind, ndim) == ("torsions", 4) else None
+        cubic = run(jobs.one_per_cent, kind, ndim, "cubic", true)
+        mean = run(jobs.one_per_cent, kind, ndim, "mean", true, bins)
+        peer = run(jobs.one_per_cent, kind, ndim, "cmdtools", true, mean.bins)
+        for name, base in (("mean", mean), ("cmdtools", peer)):
+            right = abs(cubic.error) < 0.01 and abs(base.error - mean.error) < 1e-3
+            note = f"{cubic.bins} bins against {base.bins}, which are {base.error:.1%} off"
+            report(f"{ndim}-D {kind}, cubic vs {name}", cubic, base.seconds, right, most, note)
+
+
 def voronoi():
     for ndim, count, job, most in (
         (5, 3125, jobs.halfspaces, 3),
@@ -301,6 +323,7 @@ if __name__ == "__main__":
     os.environ["TQDM_DISABLE"] = "1"
     parts = (
         nine_dimensions,
+        face_rules,
         voronoi,
         slider,
         small_grids,

@@ -5,7 +5,7 @@ import resource
 import sys
 import time
 import warnings
-from functools import reduce
+from functools import cache, reduce
 
 import numpy as np
 from scipy import sparse
@@ -78,6 +78,68 @@ def cmdtools(kind):
         "values": values[1:].tolist(),
         "fingerprint": _fingerprint(rates),
     }
+
+
+def _valley(*x):
+    """A barrier of 8 kT along the diagonal, and a harmonic well across it."""
+    along = sum(x) ** 2 / len(x)
+    return 8 * (along - 1) ** 2 + 4 * (sum(value**2 for value in x) - along)
+
+
+def _torsions(*x):
+    """The coupled benchmark, cooled until its barriers are 8 kT high."""
+    return 4 * POTENTIALS["coupled"](*x)
+
+
+# The potential, the range of each axis, whether that is periodic, and the cut-off.
+OVER_8_KT = {"torsions": (_torsions, CIRCLE, True, None), "valley": (_valley, (-2, 2), False, 25)}
+
+
+def _rate_over_8_kT(kind, ndim, bins, solver):
+    """The slowest rate by one of our rules for the faces, or by cmdtools with SciPy's `eigs`."""
+    potential, span, periodic, cut = OVER_8_KT[kind]
+    grid = sq.RectangularGrid([span] * ndim, bins, periodic)
+    if solver != "cmdtools":
+        model = sq.Model(grid, potential, kT=1, diffusion=1, faces=solver, max_energy=cut)
+        return -model.spectrum(2).eigenvalues[1]
+    from cmdtools.estimation.sqra import SQRA
+
+    energies, flat_rate = potential(*grid.mesh), (bins / np.ptp(span)) ** 2
+    rates = sparse.csr_array(SQRA(energies.clip(max=99), beta=1, phi=flat_rate, torus=periodic).Q)
+    if cut:  # Spare `eigs` the huge rates in the corners, as max_energy does our solver.
+        kept = np.flatnonzero(energies - energies.min() <= cut)
+        rates = rates[kept][:, kept]
+        rates = rates - sparse.diags_array(rates.sum(axis=1))
+    # Shift-invert is the faster way in 2-D, and far the slower beyond. With a looser
+    # tolerance, `eigs` sometimes skips the slowest mode of the valley.
+    options = {"sigma": 0.01} if ndim == 2 else {"which": "LR", "ncv": 40}
+    return -eigs(rates, 2, tol=1e-8 if cut else 1e-4, **options)[0].real.min()
+
+
+def true_rate_over_8_kT(kind, ndim):
+    """By extrapolation of the paper's rule. The valley has the rate of its own axis."""
+    potential, span, periodic, _ = OVER_8_KT[kind]
+    box = [span] * (ndim if periodic else 1)
+    limit = sq.converge(potential, box, 2, 1e-3, periodic, kT=1, diffusion=1, max_cells=32**4)
+    return {"rate": -limit.eigenvalues[1]}
+
+
+def one_per_cent(kind, ndim, solver, true, bins=None):
+    """The time of one solve on the coarsest grid that gives the slowest rate within 1 %.
+
+    Without `bins`, grids grow by 5 % until one and the next meet the goal, so that a lucky zero of
+    the error cannot count.
+    """
+    if not bins:
+        is_close = cache(lambda n: abs(_rate_over_8_kT(kind, ndim, n, solver) / true - 1) < 0.01)
+        sizes = itertools.pairwise(np.unique(np.round(10 * 1.05 ** np.arange(60))))
+        bins = next(int(pair[0]) for pair in sizes if all(map(is_close, pair)))
+    times = []
+    while len(times) < 21 and sum(times) < 5:
+        start = time.perf_counter()
+        rate = _rate_over_8_kT(kind, ndim, bins, solver)
+        times.append(time.perf_counter() - start)
+    return {"seconds": np.median(times), "bins": bins, "error": rate / true - 1}
 
 
 def shift_invert(ndim, bins):

@@ -15,6 +15,7 @@ from sqra_nb.course.ch08_pitfalls import (
 )
 from sqra_nb.course.sketches import SKETCHES
 from tests.course.notebooks import NOTEBOOKS, blocks, cells, prose, scope
+from tests.support import continuum_rate
 
 each_notebook = pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda path: path.name)
 
@@ -60,8 +61,8 @@ def test_the_example_in_the_text_of_chapter_7(capsys):
 
 def test_each_sketch_is_shown_and_no_other_is_known():
     code = "\n".join(cell.text for notebook in NOTEBOOKS for cell in cells(notebook))
-    assert re.findall(r'sketch\("(.*?)"\)', code) == list(SKETCHES)
-    with pytest.raises(ValueError, match=r"no sketch 'cube'.*'pyramids'"):
+    assert sorted(re.findall(r'sketch\("(.*?)"\)', code)) == list(SKETCHES)
+    with pytest.raises(ValueError, match=r"unknown sketch 'cube'.*pyramids"):
         sketch("cube")
 
 
@@ -73,6 +74,17 @@ def test_which_rate_ten_bins_miss_the_most_in_the_tour(sigma, worst):
     rates = widgets.ring(sigma=sigma, bins=10).model.rate_matrix.toarray()
     found = np.sort(np.linalg.eigvals(rates).real)[-2:-5:-1]
     assert abs(found / true - 1).argmax() + 1 == worst
+
+
+def test_what_chapter_6_says_of_the_two_rules_for_a_face():
+    def error(bins, faces):
+        model = widgets.face_rule(bins=bins, faces=faces).model
+        return -model.spectrum(2).eigenvalues[1] / true - 1
+
+    true = continuum_rate(lambda x: 8 * ((1.6 * x / np.pi) ** 2 - 1) ** 2, 1, False)
+    true *= (np.pi / 1.6) ** 2
+    assert error(32, "mean") / error(64, "mean") == pytest.approx(4, rel=0.05)
+    assert abs(error(16, "cubic")) < 0.01 < error(60, "mean") and error(64, "mean") < 0.01
 
 
 def titles(figure):

@@ -372,5 +372,5 @@ def test_a_bare_matrix_is_sent_to_diffusion_tensor(bare, options):
 
 
 def test_a_tensor_that_is_not_periodic_is_refused():
-    with pytest.raises(ValueError, match="tensor.* is not periodic along axis 0"):
+    with pytest.raises(ValueError, match=r"tensor.* is not periodic along axis 0"):
         torus(32, lambda a, b: [[1, a / 4], [a / 4, 1]])

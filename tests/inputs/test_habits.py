@@ -70,7 +70,7 @@ def test_labelled_arrays_are_placed_wherever_arrays_are_taken(form, grid, names)
 
 def test_labels_that_do_not_decide():
     angles = labelled(SQUARE, ("phi", "psi"))
-    with pytest.raises(ValueError, match="several orders.*x, y, z"):
+    with pytest.raises(ValueError, match=r"several orders.*x, y, z"):
         sq.Model(SQUARE, angles, **UNIT)
     with pytest.raises(ValueError, match="several orders"):
         sq.Model(SQUARE, labelled(SQUARE, "zx"), **UNIT)
@@ -148,7 +148,7 @@ def tilted(x):
     ],
 )
 def test_a_function_that_is_not_periodic_is_refused(build):
-    with pytest.raises(ValueError, match="not periodic along axis [08].*periodic=False"):
+    with pytest.raises(ValueError, match=r"not periodic along axis [08].*periodic=False"):
         build()
 
 

@@ -34,14 +34,14 @@ def front_page() -> str:
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     chapters = [f"notebooks/{path.name}" for path in sorted(ROOT.glob("notebooks/*.ipynb"))]
     manual = re.findall(r"(?m)^\| \[.*?\]\((docs/.*?\.md)\)", readme)
-    sidebar = {"Course": chapters, "Manual": manual, "Reference": ["reference/index"]}
+    sidebar = {"Course": chapters, "Manual": manual, "Reference": ["reference/index", "CHANGELOG.md"]}
     return readme + "".join(contents(title, pages) for title, pages in sidebar.items())
 
 
 def write_pages(folder: Path, repository: str | None) -> None:
     """Write Sphinx's input. It has the layout of the repository, so that all links still hold."""
     shutil.copytree(ROOT / "docs", folder / "docs")
-    for name in LINKED_FILES:
+    for name in [*LINKED_FILES, "CHANGELOG.md"]:
         (folder / name).parent.mkdir(exist_ok=True)
         shutil.copy(ROOT / name, folder / name)
     (folder / "index.md").write_text(front_page(), encoding="utf-8")

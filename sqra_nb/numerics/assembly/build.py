@@ -7,7 +7,7 @@ it starts at given points, and adds neighbouring cells for as long as their ener
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -41,6 +41,18 @@ from .flood_fill import FloodFill
 # A model whose rates overflow keeps the cells up to this many kT. Above it, their probability is
 # too small for a float.
 _HIGHEST_CELL = 700
+_CUBIC_BYTES = 150  # per cell and axis: cubic faces store every link, and their own work arrays
+
+
+@dataclass
+class _Cells:
+    """The cells that a model keeps, before they are linked."""
+
+    kept: Array | None  # their grid indices; None if they are all cells of the grid
+    energies: Array
+    energy_of: Callable[[Array], Array]  # looks up any cell of the grid by its index
+    diffusion: Diffusion
+    loss_warning: str | None
 
 
 def assemble(
@@ -137,18 +149,19 @@ def _on_whole_grid(problem: Problem, terms: list[Array], diffusion: Diffusion) -
     flux_networks = networks(grid, problem.method, diffusion, included)
 
     # 3. Drop the excluded cells. Voronoi cells of limited radius can be disconnected as they are.
-    kept, loss_warning = None, None
+    kept, loss_warning, energies = None, None, grid_energies
     if not included.all() or (isinstance(grid, VoronoiGrid) and grid.radius):
         require_memory(100 * grid.ndim * grid.n_cells, f"excluding cells of {grid!r}")
         whole = product_network(flux_networks)
         heights = np.where(grid_energies < np.inf, in_kT(grid_energies, problem.kT), np.inf)
         piece, loss_warning = cutoff.main_piece(problem, whole, heights, included)
         if len(piece) < grid.n_cells:
-            kept = piece
+            kept, energies = piece, grid_energies[piece]
             flux_networks = [Network(whole.conductances[kept][:, kept], whole.weights[kept])]
             if isinstance(diffusion, np.ndarray):
                 diffusion = diffusion[:, kept]
-    return _on_cells(problem, kept, grid_energies.take, diffusion, loss_warning, flux_networks)
+    cells = _Cells(kept, energies, grid_energies.take, diffusion, loss_warning)
+    return _link(problem, cells, flux_networks)
 
 
 def _separable_energies(problem: Problem) -> list[Array]:
@@ -199,31 +212,28 @@ def _from_seeds(problem: Problem, seeds: ArrayLike) -> Assembly:
     check_method(grid, problem.method, 1.0)
     fill = FloodFill(grid, potential, seeds, problem.max_energy, problem.largest_component)
     diffusion = parse_diffusion(grid, problem.diffusion, fill.cells)
-    return _on_cells(problem, fill.cells, fill.energies, diffusion, fill.warning)
+    cells = _Cells(fill.cells, fill.energies(fill.cells), fill.energies, diffusion, fill.warning)
+    return _link(problem, cells, [])
 
 
-def _on_cells(
-    problem: Problem,
-    kept: Array | None,
-    energy_of: Callable[[Array], Array],
-    diffusion: Diffusion,
-    loss_warning: str | None,
-    flux_networks: list[Network] | None = None,
-) -> Assembly:
-    """Link the chosen cells. `energy_of` takes grid indices.
+def _link(problem: Problem, cells: _Cells, flux_networks: list[Network]) -> Assembly:
+    """Finish the model of the chosen cells.
 
     `flux_networks` are those of the flux method, if known. A tensor or cubic faces replace them.
     """
-    grid, tensor, given_diffusion = problem.grid, problem.tensor, problem.diffusion
-    cells = np.arange(grid.n_cells) if kept is None else kept
-    energies = energy_of(cells)
+    grid, tensor, kept = problem.grid, problem.tensor, cells.kept
+    given_diffusion, diffusion = problem.diffusion, cells.diffusion
     faces = rises = links = None
-    if isinstance(grid, RectangularGrid):
+    if tensor or problem.faces == "cubic" or not flux_networks:
+        assert isinstance(grid, RectangularGrid)
+        indices = np.arange(grid.n_cells) if kept is None else kept
         if problem.faces == "cubic":
-            faces = CubicFaces(grid, cells, in_kT(energies, problem.kT), problem.is_averaged)
+            require_memory(_CUBIC_BYTES * grid.ndim * len(indices), f"cubic faces on {grid!r}")
+            u = in_kT(cells.energies, problem.kT)
+            faces = CubicFaces(grid, indices, u, problem.is_averaged)
             rises = faces.along_axes()
         if tensor:
-            links, diffusion = tensor_links(grid, tensor, cells, faces)
+            links, diffusion = tensor_links(grid, tensor, indices, faces)
             # A jump at the seam in one entry shows in the sum of all entries, which is positive.
             require_no_jump_at_seam(
                 grid,
@@ -232,28 +242,26 @@ def _on_cells(
                 kept,
             )
             # All cells are equal, so their weights are 1.
-            flux_networks = [Network(links.halves + links.halves.T, np.ones(len(cells)))]
+            flux_networks = [Network(links.halves + links.halves.T, np.ones(len(indices)))]
             given_diffusion = [
                 partial(conditional_diffusion, tensor, axis) for axis in range(grid.ndim)
             ]
-        elif faces or not flux_networks:
-            flux_networks = [exact_network_on(grid, cells, diffusion, rises)]
-    assert flux_networks
+        else:
+            flux_networks = [exact_network_on(grid, indices, diffusion, rises)]
 
     # For the estimate of the grid error only: look at the potential and D between the centres.
     # Each goes in as a pair: what the user gave, and its values at the centres (or their look-up).
     corrections = subcell_corrections(
-        grid, kept, (problem.potential, energy_of), (given_diffusion, diffusion), problem.kT
+        grid, kept, (problem.potential, cells.energy_of), (given_diffusion, diffusion), problem.kT
     )
-    face_rises = None if rises is None else [rises]
     return Assembly(
         problem,
         flux_networks,
-        [energies],
+        [cells.energies],
         diffusion,
         kept,
         corrections,
-        loss_warning,
+        cells.loss_warning,
         links,
-        face_rises,
+        None if rises is None else [rises],
     )

@@ -83,7 +83,7 @@ def test_westpa():
 
 @pytest.mark.parametrize("name", ["hartree_named_column.csv", "hartree_gaussview.txt"])
 def test_a_unit_that_contradicts_the_file(name):
-    with pytest.raises(ValueError, match='in .Hartree., and unit="kJ/mol"'):
+    with pytest.raises(ValueError, match=r'in .Hartree., and unit="kJ/mol"'):
         read(name, "kJ/mol")
 
 
@@ -252,7 +252,7 @@ def test_a_density_profile_of_lammps():
 
 def test_the_number_of_a_chunk_is_no_coordinate():
     lines = lines_of("ave_chunk.dat")
-    with pytest.raises(ValueError, match="'Ncount' would be left out.*columns=.1, 3."):
+    with pytest.raises(ValueError, match=r"'Ncount' would be left out.*columns=.1, 3."):
         sq.read_surface(as_file([lines[2], *lines[4:]]), probability=True)
 
 

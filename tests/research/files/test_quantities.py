@@ -77,7 +77,7 @@ def test_names_that_only_sound_like_something_else(names):
 
 def test_samples_and_a_histogram_with_no_telling_name_are_refused():
     walk = np.random.default_rng(0).normal(size=(50, 2)).cumsum(axis=0)
-    with pytest.raises(ValueError, match="samples go to Surface.from_samples"):
+    with pytest.raises(ValueError, match=r"samples go to Surface.from_samples"):
         read(text(walk, ",", ["PC1", "PC2"], "{:.9f}"), spacing="uneven")
     density = np.exp(-LINE) / np.exp(-LINE).sum() / 0.5
     with pytest.raises(ValueError, match="add up to 1"):
