@@ -36,14 +36,13 @@ from ..kinetics import propagate
 from ..model import Model
 from ..panels.controls import choice, selection_slider, slider
 from ..panels.panel import Panel
-from ..potentials import double_well, four_well
+from ..potentials import four_well
 from ..research.convergence import converge
 from ..studies import FOUR_WELL_BOX, FOUR_WELL_SIGMA, four_well_model
 from .grading import AnswerKey, AnswerKeys, Exercises
 
-# `face_rule` shows a double well with a barrier of 8 kT, between walls high up its sides.
-_WELL, _WELL_BOX = partial(double_well, barrier=8), (-1.6, 1.6)
-_WELL_BINS = range(12, 65, 4)
+_WELL_BOX = (-2, 2)  # the walls around `_two_wells`, on its outer barriers
+_WELL_BINS = range(12, 97, 4)
 _RULE_COLORS = {"mean": PURPLE, "cubic": SKY}
 
 
@@ -110,11 +109,16 @@ def four_well_modes(*, method: str = "exact", bins: int = 10, seed: int = 0) -> 
     )
 
 
+def _two_wells(x: Array) -> Array:
+    """The potential of `face_rule`: two wells at ±1, with a barrier of 8 kT between them."""
+    return 4 * (1 + np.cos(np.pi * x))
+
+
 @cache
 def _well_model(bins: int, faces: str) -> Model:
     """The double well with kT = D = 1, and this rule for the energy on its faces."""
     grid = RectangularGrid(_WELL_BOX, bins)
-    return Model(grid, _WELL, kT=1, diffusion=1, faces=faces, diagnostics=False)
+    return Model(grid, _two_wells, kT=1, diffusion=1, faces=faces, diagnostics=False)
 
 
 @cache
@@ -137,11 +141,11 @@ def draw_face_rule(
     on_faces = model.energies[:-1] - np.log(model.rate_matrix.diagonal(1) * width**2)
     figure, (left, right) = start_picture(cached_figure, (1, 1))
     x = np.linspace(-0.45, 0.45)
-    left.plot(x, _WELL(x), color=GREY, label="true potential")
+    left.plot(x, _two_wells(x), color=GREY, label="true potential")
     left.plot(model.centers, model.energies, "ko:", ms=5, label="cells, and straight lines")
     left.plot(edges[1:-1], on_faces, "D", color=colour, label="energy on a face")
     title = f'the top of the barrier, with faces="{faces}"'
-    label_axes(left, title, "x", "energy (kT)", xlim=(-0.45, 0.45), ylim=(5.5, 8.2))
+    label_axes(left, title, "x", "energy (kT)", xlim=(-0.45, 0.45), ylim=(4.5, 8.2))
     legend(left, "lower center")
     for rule, rule_colour in _RULE_COLORS.items():
         errors = [abs(_well_error(count, rule)) for count in _WELL_BINS]
@@ -155,7 +159,7 @@ def draw_face_rule(
         f"the rate is off by {error:+.2g} %",
         "bins",
         "size of the error (%)",
-        ylim=(1e-3, 100),
+        ylim=(1e-4, 100),
     )
     legend(right)
     figure.model = model
@@ -163,12 +167,12 @@ def draw_face_rule(
 
 
 def face_rule(*, bins: int = 16, faces: str = "mean") -> Panel:
-    """Compare the two rules for the energy on a face, on the double well V = 8·(x² − 1)² kT.
+    """Compare the two rules for the energy on a face, on the double well V = 4·(1 + cos πx) kT.
 
     Parameters
     ----------
     bins : int
-        The number of cells, from 12 to 64.
+        The number of cells, from 12 to 96.
     faces : {"mean", "cubic"}
         The rule, as in `Model`.
 
@@ -185,7 +189,7 @@ def face_rule(*, bins: int = 16, faces: str = "mean") -> Panel:
     """
     return Panel(
         draw_face_rule,
-        bins=slider("bins", bins, 12, 64, 4),
+        bins=slider("bins", bins, 12, 96, 4),
         faces=choice("faces", faces, FACE_RULES),
     )
 

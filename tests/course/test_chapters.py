@@ -81,10 +81,9 @@ def test_what_chapter_6_says_of_the_two_rules_for_a_face():
         model = widgets.face_rule(bins=bins, faces=faces).model
         return -model.spectrum(2).eigenvalues[1] / true - 1
 
-    true = continuum_rate(lambda x: 8 * ((1.6 * x / np.pi) ** 2 - 1) ** 2, 1, False)
-    true *= (np.pi / 1.6) ** 2
+    true = continuum_rate(lambda x: 4 * np.cos(2 * x), 1, False) * (np.pi / 2) ** 2
     assert error(32, "mean") / error(64, "mean") == pytest.approx(4, rel=0.05)
-    assert abs(error(16, "cubic")) < 0.01 < error(60, "mean") and error(64, "mean") < 0.01
+    assert abs(error(16, "cubic")) < 0.01 < error(80, "mean") and error(88, "mean") < 0.01
 
 
 def titles(figure):

@@ -104,7 +104,7 @@ def escape_time(model):
 
 
 NO_PLATEAU = pytest.mark.xfail(
-    strict=True, raises=AssertionError, reason="D along φ has no plateau; the factor is 1.6"
+    strict=True, raises=AssertionError, reason="D along φ has no plateau; the factor is 1.7"
 )
 
 
@@ -130,7 +130,7 @@ def test_the_second_timescale_against_a_markov_model(friction):
 
 
 @pytest.mark.parametrize(
-    ("friction", "n_lags", "converged"), [("10", 4, True), ("50", 4, False), ("1", 2, False)]
+    ("friction", "n_lags", "converged"), [("10", 4, True), ("50", 4, False), ("1", 2, True)]
 )
 @pytest.mark.slow
 @coarse

@@ -34,7 +34,11 @@ def front_page() -> str:
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     chapters = [f"notebooks/{path.name}" for path in sorted(ROOT.glob("notebooks/*.ipynb"))]
     manual = re.findall(r"(?m)^\| \[.*?\]\((docs/.*?\.md)\)", readme)
-    sidebar = {"Course": chapters, "Manual": manual, "Reference": ["reference/index", "CHANGELOG.md"]}
+    sidebar = {
+        "Course": chapters,
+        "Manual": manual,
+        "Reference": ["reference/index", "CHANGELOG.md"],
+    }
     return readme + "".join(contents(title, pages) for title, pages in sidebar.items())
 
 

@@ -70,7 +70,7 @@ def check_radius(grid: VoronoiGrid, cells: Array, stationary: Array) -> None:
     else:
         return
     raise ValueError(
-        f"the widest gap between the points is {gap:.2g}, and cells of radius {radius:g} {fault}; "
+        f"the widest gap between the points is {gap:.2g}, and the cells {fault}; "
         f"{_advise_radius(gap)}, or give Model diagnostics=False if the cells are meant to be so"
     )
 

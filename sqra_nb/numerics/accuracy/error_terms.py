@@ -288,8 +288,8 @@ def error_terms(table: NeighbourTable, quotient: RayleighQuotient, cells: Array)
         if has_cubic_faces:
             # Turning a histogram into point values is a rougher step, which triples the error.
             next_term = (3 if table.is_averaged else 1) * np.abs(from_energy) ** 3
-            # Between links of unequal length, a third of the second-order error no longer cancels.
-            next_term += np.abs(from_energy) * np.ptp(links.distances, axis=0) / links.widths / 3
+            # Links of unequal length bring back the second-order error, as far as they differ.
+            next_term += np.abs(from_energy) * np.ptp(links.distances, axis=0) / links.widths
             from_energy = np.zeros(len(cells))
         else:
             next_term = from_energy**2

@@ -179,14 +179,15 @@ def values_per_cell(
         counts = np.bincount(group, sampled)
         totals = np.bincount(group, np.where(sampled, values, 0))
         chosen = np.where(counts > 0, totals / np.maximum(counts, 1), np.inf)
-    elif duplicates is None:
-        tolerance = 1e-12 * np.abs(finite).max(initial=0)
-        if len(occupied) < len(cells) and len(finite):
-            # Rounding moves a coordinate by less than a bin, and a period by half the axis or more.
-            distances = np.abs(rows.points - rows.points[first[group]])
-            is_wrapped = (distances > np.ptp(rows.points, axis=0) / 2).any(axis=1)
-            tolerance += is_wrapped * _END_TOLERANCE * np.ptp(finite)
+    elif duplicates is None and len(occupied) < len(cells):
+        # Rounding moves a coordinate by less than a bin, and a period by half the axis or more.
+        distances = np.abs(rows.points - rows.points[first[group]])
+        is_wrapped = (distances > np.ptp(rows.points, axis=0) / 2).any(axis=1)
+        scale = np.ptp(finite) if len(finite) else 0
+        tolerance = 1e-12 * np.abs(finite).max(initial=0) + is_wrapped * _END_TOLERANCE * scale
         differs = ~np.isclose(values, chosen[group], rtol=1e-9, atol=tolerance)
+        # If only one copy of a periodic end is sampled, that one counts.
+        differs &= ~(is_wrapped & np.isinf(np.maximum(values, chosen[group])))
         if differs.any():
             row = differs.argmax()
             n_grids = len(cells) // n_cells
@@ -196,6 +197,7 @@ def values_per_cell(
                 f"values, {chosen[group[row]]:.10g} and {values[row]:.10g}{grids}; choose with "
                 'duplicates="first", "last" or "mean", or check the options columns and period'
             )
+        np.minimum.at(chosen, group[is_wrapped], values[is_wrapped])
     result = np.full(n_cells, np.inf)
     result[occupied] = chosen
     return result

@@ -74,10 +74,10 @@ class FreeEnergy:
 
         # Uneven weights can make a well with many frames look empty, so count those frames too.
         frames = np.sum([group.frames for group in self._groups], axis=0)
-        self.has_data = (frames > 0) | (
-            self._support >= _all_but_emptiest(self._log_counts, _NO_DATA)
-        )
-        islands = self._islands(frames)
+        level = _all_but_emptiest(self._log_counts, _NO_DATA)
+        self.has_data = (frames > 0) | (self._support >= level)
+        # Narrow bins are often empty by chance. That is no gap, if the fit expects frames there.
+        islands = self._islands(frames, self.has_data | (self._log_counts >= level))
         self.has_gap = len(islands) > 1
         kept = self._connecting_cells(islands)
         self.energies = np.where(kept, wham.energies, np.inf)
@@ -94,9 +94,9 @@ class FreeEnergy:
         pairs = self._grid.faces.cells
         return connected_groups(pairs[mask[pairs].all(axis=1)], len(mask))
 
-    def _islands(self, frames: Array) -> list[Array]:
+    def _islands(self, frames: Array, is_covered: Array) -> list[Array]:
         """The cells of each region with data that is cut off from the others, the busiest first."""
-        regions = self._regions(self.has_data)
+        regions = self._regions(is_covered)
         energies = np.where(self.has_data, self._wham.energies, np.inf)
         probabilities = np.bincount(regions, stationary_distribution(self._grid.volumes, energies))
         totals = np.bincount(regions, frames)
@@ -104,7 +104,8 @@ class FreeEnergy:
             (totals > 0) & (probabilities >= _MIN_ISLAND_PROBABILITY)
         )
         busiest = np.argsort(-totals)
-        return [np.flatnonzero(regions == region) for region in busiest[matters[busiest]]]
+        masks = (regions == region for region in busiest[matters[busiest]])
+        return [np.flatnonzero(mask & self.has_data) for mask in masks]
 
     def _connecting_cells(self, islands: list[Array]) -> Array:
         """The mask of the cells to keep: those near the data, and enough to join the islands."""

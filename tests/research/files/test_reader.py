@@ -242,6 +242,9 @@ def test_the_two_ends_of_a_scan_may_differ_a_little():
     x = np.linspace(-180, 180, 37)
     energies = np.cos(np.radians(3 * x))
     assert read(text(np.c_[x, energies + 0.01 * (x == 180)])).grid.shape == (36,)
+    for end in (-180, 180):
+        one_sampled = read(text(np.c_[x, np.where(x == end, np.nan, energies)]))
+        assert_allclose(one_sampled.energies, energies[:-1], atol=1e-4)
     with pytest.raises(ValueError, match=r"same point different values.*duplicates="):
         read(text(np.c_[x, energies + 0.5 * (x == 180)]))
 

@@ -115,6 +115,13 @@ def test_a_gap_stays_unsampled_and_both_wells_are_kept(rare_weight):
         surface.model()
 
 
+@pytest.mark.parametrize(("bins", "count"), [(1000, 5000), (5000, 50_000)])
+def test_narrow_bins_that_are_empty_by_chance_are_no_gap(bins, count):
+    samples = np.random.default_rng(0).normal(size=count)
+    model = sq.Surface.from_samples(sq.RectangularGrid((-5, 5), bins), samples).model()
+    assert_allclose(model.spectrum(2).eigenvalues[1], -1, rtol=0.1)
+
+
 def test_a_narrow_barrier_keeps_its_height():
     def narrow(x):
         return x**2 / 2 + 5 * np.exp(-(x**2) / (2 * 0.08**2))
