@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -134,7 +133,7 @@ class Surface:
         for name, value in converted.items():
             object.__setattr__(self, name, value)  # a frozen dataclass forbids plain assignment
 
-    @cached_property
+    @property
     def _sampled_energies(self) -> Array:
         """The energies, with +inf on a plateau that stands for unsampled cells."""
         energies = self.energies

@@ -143,21 +143,24 @@ def check_upload(panel, tmp_path):
     (tmp_path / "large.dat").write_text(f"z F(kT)\n{rows}")
     upload(tmp_path / "large.dat")
     expect(panel).to_contain_text("large.dat: 1,000 cells. Timescales: 40.53", timeout=lab.PATIENCE)
-    # Five points that span 360°, with a deep pit and an error bar missing, give many warnings.
+    # Five points on a ring, with a deep pit, give several warnings. They inherit no setting.
+    panel.get_by_label("diffusion D").fill("2")
+    panel.get_by_label("diffusion D").press("Enter")
+    expect(panel).to_contain_text("Timescales: 20.26", timeout=lab.PATIENCE)
     (tmp_path / "poor.dat").write_text(
         "phi F(kT) error\n0 14 1\n72 23 1\n144 9 nan\n216 0 1\n288 3 1\n"
     )
     expect(panel.get_by_label("periodic")).to_be_hidden()
     upload(tmp_path / "poor.dat")
     expect(panel).to_contain_text("poor.dat: 5 cells", timeout=lab.PATIENCE)
-    expect(panel.get_by_label("periodic")).to_be_visible()  # a warning names it
+    expect(panel.get_by_label("diffusion D")).to_have_value("1")
     expect(panel.get_by_label("columns")).to_be_hidden()
     panel.get_by_role("button", name="More options").click()
     expect(panel.get_by_label("columns")).to_be_visible()
     lab.wait_until_drawn(panel)
     warnings = panel.get_by_text("Warning:").all()
     box, picture = panel.bounding_box(), panel.locator(lab.PICTURE).bounding_box()
-    assert len(warnings) >= 4 and warnings[-1].bounding_box()["y"] < picture["y"]
+    assert len(warnings) >= 2 and warnings[-1].bounding_box()["y"] < picture["y"]
     assert picture["y"] + picture["height"] - box["y"] <= lab.visible_height(panel.page)
     (tmp_path / "bad.dat").write_text("0 1\n1 <b>$x$</b>\n2 3\n")
     upload(tmp_path / "bad.dat")

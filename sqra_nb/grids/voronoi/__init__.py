@@ -10,7 +10,7 @@ reaches from its point:
     polytope.py        one cell in any dimension, with the geometry library Qhull
     pyramids.py        the volume of such a cell, face by face
     tessellation.py    the volumes and faces of the whole grid, collected from its cells
-    radius_checks.py   warnings and errors if the cells reach too far, or not far enough
+    radius_checks.py   refusals if the cells reach too far, or not far enough
     between_points.py  values at positions between the points
 """
 
