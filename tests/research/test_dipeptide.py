@@ -146,8 +146,8 @@ def test_one_biased_run_against_brute_force(friction, n_lags, converged):
     assert len(run.positions) * run.dt < 10_001 and fit.converged == converged
     low, high = fit.interval(escape_time, rng=0)
     assert low < np.mean(waits) < high
+    assert bool(fit.doubts) == (friction != "10")  # At 1/ps, the plateau is one of noise.
     if converged:
-        assert not fit.doubts
         assert_allclose(escape_time(fit.model), np.mean(waits), rtol=0.2)
 
 
