@@ -102,9 +102,8 @@ class CubicFaces:
         axis = int(np.abs(offset).argmax())
         line = axes_of(self._grid)[axis]
         gaps = np.r_[line.gaps, line.widths[-1]]  # The last bin before a wall has no gap ahead.
-        gaps /= (
-            gaps.max()
-        )  # In the user's unit, their fourth power could leave the range of floats.
+        # In the user's unit, the fourth power of a gap could overflow or underflow.
+        gaps /= gaps.max()
         return _Rows(self._neighbours, offset, gaps[bins_of(self._grid, self._cells, axis)])
 
     def rises(self, offset: Array) -> Array:
@@ -117,9 +116,8 @@ class CubicFaces:
         rows = self._rows(offset)
         differences = rows.second_differences(self._u + to_centres)
         sharpening = _SHARPENING * rows.widths**4 * rows.second_differences(differences)
-        curvatures = (
-            differences - sharpening.clip(-_MAX_SHARPENING, _MAX_SHARPENING) / rows.widths**2
-        )
+        sharpening = sharpening.clip(-_MAX_SHARPENING, _MAX_SHARPENING)
+        curvatures = differences - sharpening / rows.widths**2
         rises = -(rows.gaps**2) * (curvatures + curvatures[rows.ahead]) / 16
         rises += (to_centres + to_centres[rows.ahead]) / 2
         return rises.clip(-_MAX_RISE, _MAX_RISE)

@@ -115,8 +115,8 @@ def exact_network_on(
 ) -> Network:
     """The exact method on some cells of a grid that is too large to list all its faces.
 
-    `cells` are ascending grid indices, and an array of D has one column for each of them. So have
-    the `rises` of cubic faces; see `cubic_faces.py`.
+    `cells` are ascending grid indices. An array of D and the `rises` of cubic faces (see
+    `cubic_faces.py`) both have one column for each of these cells.
     """
     volumes = volumes_of(grid, cells)
     # For each cell and axis, the next cell up that axis; or the cell itself, if it has none.

@@ -71,8 +71,9 @@ def check_frames(grid: RectangularGrid, positions: Array, logarithms: Array | fl
     # Independent samples lie far apart on any axis, so count only axes that they fill.
     touches_walls = (bins == 0).any(axis=1) & (grid.shape == bins.T + 1).any(axis=0)
     jumps = np.diff(bins) * touches_walls[:, None]
-    for fault in (*check_degrees(grid, positions), *check_periodicity(grid, jumps)):
-        raise ValueError(fault)
+    faults = [*check_degrees(grid, positions), *check_periodicity(grid, jumps)]
+    if faults:
+        raise ValueError(faults[0])
     outside = softmax(logarithms + np.zeros(len(cells)))[cells == OUTSIDE].sum()
     if outside > _MAX_OUTSIDE:
         raise ValueError(

@@ -76,8 +76,8 @@ class GridError:
     def is_under_resolved(self) -> bool:
         """Whether the barrier is so sharp that interpolating the energies would miss its height."""
         # `higher_order` is the mean of (h²u″ / 8)² over the faces, each counted by its share of the
-        # Dirichlet form. The faces on the barrier have the largest shares. Cubic faces have the
-        # third power there, and so may be somewhat sharper.
+        # Dirichlet form. The faces on the barrier have the largest shares. For cubic faces it is
+        # the mean of the third power, so their barrier must be a little sharper to count.
         return self.higher_order > (_SHARP_BARRIER / 8) ** 2
 
     @property

@@ -100,9 +100,9 @@ class FreeEnergy:
         energies = np.where(self.has_data, self._wham.energies, np.inf)
         probabilities = np.bincount(regions, stationary_distribution(self._grid.volumes, energies))
         totals = np.bincount(regions, frames)
-        matters = (totals >= min(_MIN_ISLAND, totals.max())) | (
-            (totals > 0) & (probabilities >= _MIN_ISLAND_PROBABILITY)
-        )
+        has_many_frames = totals >= min(_MIN_ISLAND, totals.max())
+        is_probable = (totals > 0) & (probabilities >= _MIN_ISLAND_PROBABILITY)
+        matters = has_many_frames | is_probable
         busiest = np.argsort(-totals)
         masks = (regions == region for region in busiest[matters[busiest]])
         return [np.flatnonzero(mask & self.has_data) for mask in masks]
