@@ -1,8 +1,10 @@
 """Run each exercise as a student would: left untouched, solved, and solved with a mistake."""
 
+import ast
 import re
 import warnings
 from contextlib import nullcontext
+from unittest.mock import Mock
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -41,7 +43,16 @@ def test_an_exercise_has_its_four_cells(name):
     for tag, cell in (("hint", exercise.hint), ("solution", exercise.solution)):
         assert cell.tags == [tag] and cell.text.startswith(f"<details><summary>{tag.title()}<")
     (code,) = blocks(exercise.solution.text)
-    assert code.splitlines()[-1] == exercise.starter.text.splitlines()[-1]
+    assert code.splitlines()[-4:] == exercise.starter.text.splitlines()[-4:]  # from `check` on
+
+
+@pytest.mark.parametrize("name", ALL)
+def test_an_exercise_cannot_change_the_variables_of_its_chapter(name):
+    """All that a student writes stands inside a function, where each assignment is local."""
+    for code in (ALL[name].starter.text, *blocks(ALL[name].solution.text)):
+        function, call = ast.parse(code).body
+        assert function.name == "exercise" and ast.unparse(call) == "exercise()"
+        assert not any(isinstance(node, ast.Global) for node in ast.walk(function))
 
 
 @pytest.mark.parametrize("name", ALL)
@@ -52,6 +63,7 @@ def test_untouched_then_solved_then_off_by_a_third(name, capsys):
     assert printed(capsys).startswith("○ Not answered yet")
 
     (code,) = blocks(exercise.solution.text)
+    names["check"] = Mock(wraps=check)
     with pytest.warns(sq.AccuracyWarning) if "# warns" in code else nullcontext():
         exec(code, names)
     shown = printed(capsys)
@@ -59,7 +71,7 @@ def test_untouched_then_solved_then_off_by_a_third(name, capsys):
     assert shown.endswith(verdicts) and shown != verdicts  # the solution also prints its result
 
     for answer in EXERCISES[name]:
-        found = names[answer]
+        found = names["check"].call_args.kwargs[answer]
         check(name, **{answer: "other" if isinstance(found, str) else np.multiply(found, 4 / 3)})
         assert f"✗ {answer}: wrong." in printed(capsys)
 
@@ -110,7 +122,7 @@ def test_untouched_then_solved_then_off_by_a_third(name, capsys):
         ("large constant", "np.exp(-np.diff(u) / 2)", "np.exp(-u[1:]) / np.exp(-u[:-1])", "zero"),
         ("shift and invert", ", sigma=0.01", "", "largest in size"),
         ("passage check", "-2 /", "-1 /", "one direction"),
-        ("energy cut", "cut=cut)\n$", "cut=cut - 10)", "from the minimum"),
+        ("energy cut", "cut=cut)\n\n", "cut=cut - 10)\n", "from the minimum"),
         ("blurred steps", "np.diff(cells)", "np.diff(x)", "between cells"),
         ("unseen barrier", "error(place) / D(place)", "error(place)", "Divide each by D"),
         ("cooling", 'kT * profile.energies, "kJ/mol"', 'profile.energies, "kT"', "in kJ/mol"),
@@ -130,10 +142,9 @@ def test_untouched_then_solved_then_off_by_a_third(name, capsys):
 @pytest.mark.slow
 def test_a_usual_mistake_in_the_code_is_named(name, right, wrong, remark, capsys):
     (code,) = blocks(ALL[name].solution.text)
-    # A "$" is appended to the code, so that a case can match text at the very end of the solution.
-    assert right in code + "$"
+    assert right in code
     with warnings.catch_warnings(action="ignore"):
-        exec((code + "$").replace(right, wrong).removesuffix("$"), scope(ALL[name].notebook))
+        exec(code.replace(right, wrong), scope(ALL[name].notebook))
     assert re.search(f"✗.*{re.escape(remark)}", printed(capsys))
 
 
