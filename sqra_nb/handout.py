@@ -9,6 +9,7 @@ from pathlib import Path
 
 # The pages of `docs/` are copied into a subfolder of this name, beside the notebooks.
 _MANUAL_FOLDER = "manual"
+_DIFFERS = " (differs; move it away to get this release)"
 
 
 def _shipped_folder(name: str) -> Path:
@@ -49,9 +50,22 @@ def _write_if_absent(target: Path, content: bytes) -> bool:
     return True
 
 
-def _has_content(target: Path, content: bytes) -> bool:
-    """Whether `target` is a file that holds exactly `content`."""
-    return target.is_file() and target.read_bytes() == content
+def _written_cells(content: bytes) -> list[tuple[str, str]] | None:
+    """The type and the text of a notebook's cells, or None if `content` is no notebook.
+
+    These are what a reader edits. Running and saving changes outputs, counters and metadata, and
+    JupyterLab adds an empty cell after the last one is run. None of that counts as an edit.
+    """
+    try:
+        cells = [(c["cell_type"], "".join(c["source"])) for c in json.loads(content)["cells"]]
+    except (ValueError, LookupError, TypeError):
+        return None
+    return [(kind, text) for kind, text in cells if text]
+
+
+def _content_of(target: Path) -> bytes:
+    """The bytes of `target`, or none if it is not a file."""
+    return target.read_bytes() if target.is_file() else b""
 
 
 def _copy_notebook(notebook: Path, target: Path, solutions: bool) -> str:
@@ -61,14 +75,13 @@ def _copy_notebook(notebook: Path, target: Path, solutions: bool) -> str:
     homework = _without_solutions(complete)
     if _write_if_absent(target, complete if solutions else homework):
         return f"wrote {target}"
-    if _has_content(target, homework):
+    present = _content_of(target)
+    cells = _written_cells(present)
+    if cells == _written_cells(homework):
         return f"kept  {target} (without solutions)"
-    if not solutions and target.is_file() and b"<summary>Solution" in target.read_bytes():
+    if not solutions and b"<summary>Solution" in present:
         return f"kept  {target} (holds solutions; move it away, or name a new folder)"
-    remark = (
-        "" if _has_content(target, complete) else " (differs; move it away to get this release)"
-    )
-    return f"kept  {target}{remark}"
+    return f"kept  {target}{'' if cells == _written_cells(complete) else _DIFFERS}"
 
 
 def _copy_manual(target: Path) -> str:
@@ -82,8 +95,8 @@ def _copy_manual(target: Path) -> str:
         for page in _shipped_folder("docs").glob("*.md")
     }
     written = [_write_if_absent(page, content) for page, content in pages.items()]
-    if not all(_has_content(page, content) for page, content in pages.items()):
-        return f"kept  {target} (differs; move it away to get this release)"
+    if any(_content_of(page) != content for page, content in pages.items()):
+        return f"kept  {target}{_DIFFERS}"
     return f"{'wrote' if any(written) else 'kept '} {target}"
 
 

@@ -81,6 +81,23 @@ def test_solutions_that_stay_in_a_homework_folder_are_pointed_out(tmp_path, caps
     assert f"{NAMES[1]} (differs" in capsys.readouterr().out
 
 
+@pytest.mark.parametrize("edition", [[], ["--without-solutions"]])
+def test_running_and_saving_a_notebook_is_no_edit(tmp_path, capsys, edition):
+    cli.main(["copy", str(tmp_path), *edition])
+    notebook = nbformat.read(tmp_path / NAMES[0], 4)
+    notebook.metadata.language_info = {"name": "python", "version": "3.99"}
+    for cell in notebook.cells:
+        cell.metadata.trusted = True
+        if cell.cell_type == "code":
+            cell.update(outputs=[nbformat.v4.new_output("stream", text="1")], execution_count=99)
+    notebook.cells.append(nbformat.v4.new_code_cell())  # as Shift+Enter leaves after the last cell
+    for is_edited in (False, True):
+        (tmp_path / NAMES[0]).write_text(json.dumps(notebook))
+        cli.main(["copy", str(tmp_path), *edition])
+        assert capsys.readouterr().out.count("differs") == is_edited
+        notebook.cells[-1].source = "my_answer = 3"
+
+
 def test_a_console_that_lacks_a_letter_of_the_folder(tmp_path):
     script = "from sqra_nb.cli import main; main(['copy', 'kurs_\\u0142'])"
     environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
