@@ -33,10 +33,11 @@ from .estimator import MODES_TO_CHECK, Estimator, ModeErrors
 from .rayleigh import RayleighQuotient
 from .steps import unresolved_step
 
+COARSE_GRID = "coarse grid"  # the cause of the warnings that smaller cells would clear
 # Each remedy aims well below the threshold for a warning. So it also serves another result that
 # asks for up to this many times the refinement, or loses this many times as much to the cut-off.
 # The remedies for other causes have no size, and serve every result.
-_RESERVE = {"coarse grid": 1.5, "cut-off": 5.0}
+_RESERVE = {COARSE_GRID: 1.5, "cut-off": 5.0}
 
 
 class Diagnostics:
@@ -73,7 +74,7 @@ class Diagnostics:
                 "well or on a route between wells, so rates may be far from their continuum "
                 f"values; {how_to_refine(assembly, self.worst_step)}"
             )
-            self._warn_once("coarse grid", "the steps", message, self.worst_step)
+            self._warn_once(COARSE_GRID, "the steps", message, self.worst_step)
 
     def of_modes(self, k: int, what: str) -> ModeErrors:
         """Solve for `k` modes, and check them. A warning calls the slowest rate `what`."""
@@ -152,7 +153,7 @@ class Diagnostics:
     def _warn_of_grid_error(self, what: str, error: GridError) -> None:
         if error.is_large:
             message = on_grid_error(self.assembly, what, error)
-            self._warn_once("coarse grid", what, message, error.refinement)
+            self._warn_once(COARSE_GRID, what, message, error.refinement)
 
     def _warn_of_missing_cells(self, what: str, error: GridError) -> bool:
         """Warn if missing cells distort a rate, and return whether they do.

@@ -6,6 +6,7 @@ kT = D = σ²/2. A *flux method* is a way to turn the geometry of the cells into
 """
 
 import math
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from matplotlib.axes import Axes
 from PIL import Image
 from scipy.linalg import toeplitz
 
+from ..accuracy.diagnostics import COARSE_GRID
 from ..figures.cached_figure import CachedFigure
 from ..figures.cells import draw_cells, scale_to_unit_peak
 from ..figures.spectra import draw_rate_errors, format_eigenvalues
@@ -29,11 +31,12 @@ from ..flux import METHODS
 from ..flux.methods import EXACT_METHODS
 from ..grids import RectangularGrid
 from ..grids.base import tiles_of
-from ..inputs.checks import Array
+from ..inputs.checks import Array, warn_accuracy
 from ..model import Model
 from ..panels.controls import choice, slider
 from ..panels.mode_plots import draw_mode
 from ..panels.panel import Panel
+from ..panels.remedies import Move
 from ..panels.setups import (
     CIRCLE,
     GRID_KINDS,
@@ -66,6 +69,9 @@ _GRID_OF_METHOD = {
 }
 # The exact methods solve a grid of boxes axis by axis, so that this many cells stay quick.
 _MAX_SEPARABLE_CELLS = 200_000
+# The bins are never lowered below this number, even if drawing then takes a few seconds. With one
+# less, all centres would lie halfway up the barriers, and the cells would show no wells.
+_FEWEST_BINS_FOR_WELLS = 5
 # The (grid, dimension, bins) with so few cells that the fit of the minimization method has no root.
 _WITHOUT_FIT = {
     ("random bins", 1, 4),
@@ -177,6 +183,12 @@ def draw_tour(
     cells = panel_grid(grid, bins, (CIRCLE,) * dimension, True)
     model = Model(cells, _potential(dimension), sigma=sigma, method=method)
     spectrum = model.spectrum(min(4, cells.n_cells))
+    if np.allclose(model.energies, model.energies[0]):
+        message = (
+            f"with {bins} equal bins, all centres of the cells lie at the same energy, so the "
+            "model misses the barriers and has the rates of a flat potential"
+        )
+        warn_accuracy(message, COARSE_GRID)
 
     widths = (0.8 if with_molecule else 1, 1, 1, 0.8)
     (*axes, errors) = figure.arrange(widths, key=dimension, height=3)
@@ -204,7 +216,7 @@ def draw_tour(
 
 
 def _reconcile(
-    moved: str | None, bins: int, dimension: int, method: str, grid: str
+    moved: str | None, bins: int, dimension: int, method: str, grid: str, **others: Any
 ) -> dict[str, Any]:
     """Change the settings as far as is needed for a model that can be built, and built quickly.
 
@@ -224,28 +236,59 @@ def _reconcile(
         method = "exact"
 
     max_cells = _MAX_SEPARABLE_CELLS if method in EXACT_METHODS else MAX_MINIMIZATION_CELLS
+    max_bins = max(most_bins(max_cells, dimension), _FEWEST_BINS_FOR_WELLS)
     if grid == "Voronoi":
-        max_cells = MAX_VORONOI_CELLS[dimension]
-    bins = min(bins, most_bins(max_cells, dimension))
+        max_bins = most_bins(MAX_VORONOI_CELLS[dimension], dimension)
+    bins = min(bins, max_bins)
     if method == "minimization" and (grid, dimension, bins) in _WITHOUT_FIT:
         bins += 1
-    return {"bins": bins, "dimension": dimension, "method": method, "grid": grid}
+    return others | {"bins": bins, "dimension": dimension, "method": method, "grid": grid}
 
 
 class _TourPanel(Panel):
     """A panel whose controls follow the one that is moved, so that all their values fit."""
 
+    _chosen_bins = 0  # what the user last asked for
+    _granted_bins = 0  # where the panel last put the slider; any other value is a new choice
+
+    def _set_controls(self, values: dict[str, Any]) -> None:
+        """Set several controls. Their bins are a choice even if the slider stands there already."""
+        if "bins" in values:
+            self._granted_bins = 0
+        super()._set_controls(values)
+
     def update(self, change: Any = None) -> None:
         """Move the other controls if they must give way, and then draw once."""
         if self._updates_paused:
             return
-        settings = {name: item.value for name, item in self.controls.items() if name != "sigma"}
-        # Each of these controls has its name as its label, which ipywidgets calls "description".
-        reconciled = _reconcile(change and change.owner.description, **settings)
-        if reconciled == settings:
+        values = self._values
+        if values["bins"] != self._granted_bins:
+            self._chosen_bins = values["bins"]
+        # The controls that matter have their names as labels, which ipywidgets calls "description".
+        moved = change and change.owner.description
+        reconciled = _reconcile(moved, **values | {"bins": self._chosen_bins})
+        self._granted_bins = reconciled["bins"]
+        if reconciled == values:
             super().update(change)
         else:
-            self._set_controls(reconciled)  # This ends by calling `update` again.
+            super()._set_controls(reconciled)  # This ends by calling `update` again.
+
+    def _write_note(self, warning_texts: list[str]) -> None:
+        """Say in the caption if the bins were lowered."""
+        if isinstance(self._figure, CachedFigure) and self._granted_bins < self._chosen_bins:
+            self._figure.caption += (
+                f"\nThe panel has lowered the bins from {self._chosen_bins} to "
+                f"{self._granted_bins}, to stay quick with this dimension, method and grid."
+            )
+        super()._write_note(warning_texts)
+
+    def _moves(self, cause: str) -> Iterator[Move]:
+        """Finer grids as far as the panel allows them, and then those of two dimensions."""
+        values = self._values
+        for fewer_axes in ({}, {"dimension": 2}) if values["dimension"] > 2 else ({},):
+            for move in super()._moves(cause):
+                move = fewer_axes | move
+                yield move | {"bins": _reconcile(None, **values | move)["bins"]}
 
 
 def tour(
@@ -261,7 +304,8 @@ def tour(
     The rates are compared with the continuum, their limit for infinitely small cells. The controls
     follow each other, so that every choice can be drawn. A method brings a grid that suits it. A
     grid or a dimension moves the controls that it excludes. The bins are lowered if there would be
-    too many cells to stay quick. Starting values that exclude each other are adjusted likewise.
+    too many cells to stay quick, and return to the chosen number once that is possible again.
+    Starting values that exclude each other are adjusted likewise.
 
     Parameters
     ----------

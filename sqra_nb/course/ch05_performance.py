@@ -3,10 +3,10 @@
 The *benchmark* is the paper's test system: the periodic double well V = Σ (1 + cos 2x_k), which
 `benchmark_point` solves and times for one setting. κ₁, κ₂ and κ₃ are its slowest non-zero
 eigenvalues. *Bins* is the number of cells along each axis. A *scan* runs the benchmark for a series
-of settings, and gives a table with a row for each.
+of settings.
 """
 
-from collections.abc import Mapping
+import time
 from functools import lru_cache
 from typing import Any
 
@@ -25,10 +25,9 @@ from ..figures.style import (
     round_limit,
     subscript,
 )
-from ..inputs.checks import Array
 from ..panels.controls import choice, selection_slider, slider, switch
 from ..panels.panel import Panel
-from ..scans import ScanResult, scan
+from ..panels.remedies import finding_of
 from ..studies import benchmark_point
 from .sliders import sigma_slider
 
@@ -39,20 +38,14 @@ _MODE_COLORS = ("black", SKY, PURPLE)  # for κ₁, κ₂ and κ₃
 _cached_benchmark = lru_cache(maxsize=4096)(benchmark_point)
 
 
-def _kappas(table: ScanResult | Mapping[str, Any]) -> Array:
-    """κ₁, κ₂ and κ₃ from one benchmark result, or as three rows from a scan of many."""
-    return np.array([table[f"kappa{n}"] for n in (1, 2, 3)])
-
-
 def draw_bins_scan(sigma: float, bins: int, figure: CachedFigure) -> None:
     """Draw the errors of κ₁, κ₂ and κ₃ in one dimension, for 2 to 60 bins and for `bins` alone.
 
     The errors are relative to the values for 60 bins.
     """
-    table = scan(
-        _cached_benchmark, [{"dimension": 1, "bins": n, "sigma": sigma} for n in range(2, 61)]
-    )
-    kappas = _kappas(table)
+    counts = range(2, 61)
+    results = [_cached_benchmark(1, count, sigma=sigma) for count in counts]
+    kappas = np.array([[result.get(f"kappa{n}", np.nan) for result in results] for n in (1, 2, 3)])
     errors = 100 * abs(kappas / kappas[:, -1:] - 1)
     limits = (0.1, round_limit(1.2 * np.nanmax(errors)))  # errors below 0.1 % are of no interest
     # Larger errors have longer tick labels, which need new axes with a wider margin.
@@ -63,7 +56,7 @@ def draw_bins_scan(sigma: float, bins: int, figure: CachedFigure) -> None:
     for bar, color in zip(bars.patches, _MODE_COLORS, strict=False):
         bar.set_color(color)
     for n, color in enumerate(_MODE_COLORS):
-        curves.plot(table["bins"], errors[n], ".-", color=color, label=subscript("κ", n + 1))
+        curves.plot(counts, errors[n], ".-", color=color, label=subscript("κ", n + 1))
     curves.axhline(5, color=GREY, ls="--", label="5 %")
     curves.axvline(bins, color=GREY, alpha=0.3, lw=8)
     log_scale(curves, "xy")
@@ -115,6 +108,35 @@ def _estimate_cost(cells: int, dimension: int, method: str, coupled: bool) -> tu
     return cells * 1.5e-5, cells * 4e-4
 
 
+def _scan_dimensions(
+    point: dict[str, Any], highest: int, seconds: float, megabytes: float, figure: CachedFigure
+) -> tuple[dict[int, dict[str, float]], str]:
+    """Run the benchmark at `point` for 1 to `highest` axes, and report each step to the figure.
+
+    Returns the result of each dimension that has one, and remarks on why the others have none.
+    """
+    results: dict[int, dict[str, float]] = {}
+    remarks = ""
+    deadline = time.monotonic() + seconds
+    expected = 0.0
+    for ndim in range(1, highest + 1):
+        cells = point["bins"] ** ndim
+        duration, memory = _estimate_cost(cells, ndim, point["method"], bool(point["coupling"]))
+        expected += duration
+        if expected > seconds or memory > megabytes or (results and time.monotonic() > deadline):
+            cost = f"{duration:,.1f} s and {memory:,.0f} MB"
+            remarks += f" Stopped before {ndim}-D: its {cells:,} cells might take up to {cost}."
+            break
+        figure.report(f"Solving dimension {ndim} of {highest}, with {cells:,} cells")
+        try:
+            results[ndim] = _cached_benchmark(ndim, **point)
+        except ValueError as error:
+            if highest == 1:  # There would be nothing to draw.
+                raise
+            remarks += f" In {ndim}-D, {finding_of(error)}."
+    return results, remarks
+
+
 def draw_dimension_scan(
     sigma: float,
     bins: int,
@@ -130,23 +152,11 @@ def draw_dimension_scan(
     The scan stops early if the next dimension might exceed the budget of `seconds` or `megabytes`.
     """
     point = {"bins": bins, "method": method, "sigma": sigma, "coupling": 0.5 if coupled else 0.0}
-    points = []
-    spent = 0.0
-    stopped = ""
-    for ndim in range(1, dimension + 1):
-        time, memory = _estimate_cost(bins**ndim, ndim, method, coupled)
-        spent += time
-        if spent > seconds or memory > megabytes:
-            stopped = (
-                f"Stopped before {ndim}-D: its {bins**ndim:,} cells might take up to "
-                f"{time:,.1f} s and {memory:,.0f} MB."
-            )
-            break
-        points.append(point | {"dimension": ndim})
-    table = scan(_cached_benchmark, points, seconds=seconds)
-    stage_times = np.array([table[stage] for stage in _STAGE_COLORS])
+    results, remarks = _scan_dimensions(point, dimension, seconds, megabytes, figure)
+    stage_times = np.array([[row[stage] for row in results.values()] for stage in _STAGE_COLORS])
     totals = stage_times.sum(axis=0)
-    dimensions = table["dimension"]
+    dimensions = list(results)
+    last = dimensions[-1]
     names = [f"{ndim}-D: {bins**ndim:,} cells" for ndim in dimensions]
     # The last name is the longest, and sets the margin. So a different one needs new axes.
     (times, shares) = figure.arrange((1, 1), key=names[-1], height=3.2)
@@ -165,14 +175,11 @@ def draw_dimension_scan(
     label_axes(shares, "where the time goes", "share of the time (%)", "", xlim=(0, 100))
     for ax in (times, shares):
         # The rows run from the top down, below a gap for the legend.
-        ax.set(yticks=dimensions, ylim=(len(names) + 0.5, 0.5 - 0.15 * len(names)))
+        ax.set(yticks=dimensions, ylim=(last + 0.5, 0.5 - 0.15 * last))
     times.set_yticklabels(names)
     legend(shares, "upper center", columns=3)
-    for row in table.rows:
-        if row["error"] or row is table.rows[-1]:
-            result = row["error"] or f"the slowest eigenvalue is κ₁ = {row['kappa1']:.4g}"
-            figure.caption += f"In {row['dimension']}-D, {result}. "
-    figure.caption += stopped
+    slowest = results[last]["kappa1"]
+    figure.caption = f"In {last}-D, the slowest eigenvalue is κ₁ = {slowest:.4g}.{remarks}"
 
 
 def dimension_scan(

@@ -47,6 +47,7 @@ from ..kinetics import first_passage_times
 from ..model import Model
 from ..panels.controls import choice, selection_slider, slider
 from ..panels.panel import ClickablePanel, Panel
+from ..panels.remedies import DOUBTFUL_FIT
 from ..panels.setups import CIRCLE
 from ..readers import Trajectory, read_trajectory
 from ..surfaces.surface import Surface
@@ -229,6 +230,8 @@ def draw_dipeptide_lag(lag: float, friction: float, figure: CachedFigure) -> Non
     """Draw the transitions over the selected lag, and the fitted D against the lag."""
     scan = _lag_scan(friction)
     fit = scan[_LAGS.index(lag)]
+    if fit.doubts:
+        warn_accuracy(fit.doubts[0], DOUBTFUL_FIT)
     (chart, curves) = figure.arrange((1, 1.2), height=4.2)
     figure.model = model = _model(_surface(), fit.diffusion)
     _draw_surface(chart, model, "one lag time after a start in the red square")
@@ -244,8 +247,6 @@ def draw_dipeptide_lag(lag: float, friction: float, figure: CachedFigure) -> Non
         f"D = {d_phi:.3f} ± {e_phi:.3f} along φ and {d_psi:.3f} ± {e_psi:.3f} along ψ, in rad²/ps. "
         f"With these values, the escape time is {_escape_time(model) / 1000:.2f} ns."
     )
-    if fit.doubts:
-        warn_accuracy(fit.doubts[0])
 
 
 def dipeptide_lag(*, lag: float = 0.2, friction: float = 10) -> Panel:

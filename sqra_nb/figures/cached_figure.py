@@ -9,7 +9,7 @@ figure, with its own frame, ticks and labels; in this file the word never means 
 """
 
 import io
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -66,11 +66,13 @@ class CachedFigure(Figure):
 
     Layout, ticks and labels take most of the rendering time, and seldom change. So the figure
     caches an image of its empty axes, and repaints only their contents. For each new picture, call
-    `arrange`, draw into the axes that it returns, and call `png`.
+    `arrange`, draw into the axes that it returns, and call `png`. Solve the model before calling
+    `arrange`: a panel that tries other settings for a warning stops the drawing function there.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, report: Callable[[str], None] = lambda activity: None) -> None:
         super().__init__(dpi=DPI)
+        self.report = report  # A slow drawing function names each step, and a panel shows that.
         self._agg = FigureCanvasAgg(self)
         self.caption = ""  # A panel shows this plain text under the picture.
         self.model: Any = None  # The model that is drawn, if any; `Panel.model` returns it.

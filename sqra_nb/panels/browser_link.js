@@ -40,7 +40,7 @@ function reportGestures(model, picture) {
 
 // anywidget calls this function to display the widget in `el`. It returns a clean-up function.
 function render({ model, el }) {
-  let panel, picture, previousSource, requestedSource, timer;
+  let panel, picture, previousSource, requestedSource, timer, busySince;
   // Ask Python, once per image, for a sharper version of a picture that is at rest and blurred.
   const checkPicture = () => {
     // This widget is rendered before it is placed in its panel, so keep looking for the panel.
@@ -51,7 +51,7 @@ function render({ model, el }) {
     }
     if (!picture) return;
     const unchanged = picture.src === previousSource;
-    const resting = unchanged && !panel.matches(":active") && !model.get("busy");
+    const resting = unchanged && !panel.matches(":active") && !model.get("activity");
     // The picture is blurred if its width in pixels is below 98 % of the screen pixels it covers.
     const blurred = picture.naturalWidth < 0.98 * picture.clientWidth * devicePixelRatio;
     if (resting && blurred && requestedSource !== picture.src) {
@@ -60,20 +60,34 @@ function render({ model, el }) {
     }
     previousSource = picture.src;
   };
+  // The browser counts the seconds, so the label keeps moving while Python is in one long step.
+  const writeLabel = () => {
+    const seconds = Math.floor((performance.now() - busySince) / 1000);
+    el.textContent = `${model.get("activity")}…${seconds ? ` ${seconds} s` : ""}`;
+  };
   const showBusy = () => {
-    clearTimeout(timer);
-    panel?.classList.remove("sqra-busy");
-    if (model.get("busy")) {
+    if (!model.get("activity")) {
+      busySince = undefined;
+      clearTimeout(timer);
+      panel?.classList.remove("sqra-busy");
+      return;
+    }
+    if (!busySince) {
+      busySince = performance.now();
       timer = setTimeout(() => panel?.classList.add("sqra-busy"), BUSY_DELAY_MS);
     }
+    writeLabel();
   };
-  const poll = setInterval(checkPicture, POLL_INTERVAL_MS);
-  model.on("change:busy", showBusy);
+  const poll = setInterval(() => {
+    checkPicture();
+    if (busySince) writeLabel();
+  }, POLL_INTERVAL_MS);
+  model.on("change:activity", showBusy);
   el.classList.add("sqra-busy-label");
-  el.textContent = "Drawing…";
   return () => {
     clearInterval(poll);
-    model.off("change:busy", showBusy);
+    clearTimeout(timer);
+    model.off("change:activity", showBusy);
   };
 }
 

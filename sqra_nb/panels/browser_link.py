@@ -51,8 +51,9 @@ class BrowserLink(anywidget.AnyWidget):
     # anywidget sends the script in `_esm` and the style sheet in `_css` to the browser.
     _esm = _THIS_FILE.with_suffix(".js").read_text(encoding="utf-8")
     _css = _THIS_FILE.with_suffix(".css").read_text(encoding="utf-8")
-    # True while Python is drawing. If that takes long, the browser dims the picture.
-    busy = traitlets.Bool(False).tag(sync=True)
+    # What Python is busy with, or "" once it has drawn. If that takes long, the browser dims the
+    # picture, and shows this text with the seconds that have passed.
+    activity = traitlets.Unicode().tag(sync=True)
     # Whether the browser should report clicks and drags on the picture.
     touchable = traitlets.Bool(False).tag(sync=True)
     # The latest click or drag. "number" identifies it; "start" and "now" are the pointer's first

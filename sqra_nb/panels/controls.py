@@ -72,19 +72,41 @@ def _number_in_browser_unit() -> Any:
     )
 
 
-class _RealSlider(ipywidgets.FloatSlider):
-    """A slider over real numbers whose value is not altered by rounding in the browser.
+class _WithoutEcho(ipywidgets.Widget):
+    """A slider that the browser does not answer when Python moves it.
 
     When Python sets a slider that has `continuous_update` on, the browser rounds the value to the
     slider's steps and sends the result back. (That setting makes a slider report its value during a
     drag, and not only on release.) This echo could change the value, or overwrite a newer one while
-    Python is still moving the slider. The three methods below guard against both.
+    Python is still moving the slider.
+    """
+
+    continuous_update: bool
+
+    def send_state(self, key: Any = None) -> None:
+        """Send changes to the browser.
+
+        `continuous_update` is off while a new value is sent, so the browser does not send it back.
+        """
+        pause = key == "value" and self.continuous_update
+        if pause:
+            self.continuous_update = False
+        super().send_state(key)
+        if pause:
+            self.continuous_update = True
+
+
+class _WholeSlider(_WithoutEcho, ipywidgets.IntSlider):
+    """A slider over whole numbers."""
+
+
+class _RealSlider(_WithoutEcho, ipywidgets.FloatSlider):
+    """A slider over real numbers whose value is not altered by rounding in the browser.
 
     If the steps are too small for the browser, it counts in a power of ten, the `unit`, which the
     label then names. In Python, the value is always the true one.
     """
 
-    continuous_update: bool
     value = _number_in_browser_unit()
     min = _number_in_browser_unit()
     max = _number_in_browser_unit()
@@ -113,18 +135,6 @@ class _RealSlider(ipywidgets.FloatSlider):
         # Keep nine more decimal places than the step's first digit needs.
         return round(received, _decimals(self.step) + 9)
 
-    def send_state(self, key: Any = None) -> None:
-        """Send changes to the browser.
-
-        `continuous_update` is off while a new value is sent, so the browser does not send it back.
-        """
-        pause = key == "value" and self.continuous_update
-        if pause:
-            self.continuous_update = False
-        super().send_state(key)
-        if pause:
-            self.continuous_update = True
-
 
 def slider(label: str, value: float, low: float, high: float, step: float = 1) -> Any:
     """A slider from `low` to `high` that starts at `value`; over whole numbers if `step` is an int.
@@ -136,7 +146,7 @@ def slider(label: str, value: float, low: float, high: float, step: float = 1) -
     if not whole:
         return _RealSlider(label, value, low, high, step)
     step = math.gcd(int(step), int(value - low))
-    return ipywidgets.IntSlider(int(value), min=low, max=high, step=step, **_appearance(label, 390))
+    return _WholeSlider(int(value), min=low, max=high, step=step, **_appearance(label, 390))
 
 
 def selection_slider(label: str, value: float, options: Sequence[float]) -> Any:

@@ -27,14 +27,7 @@ from ..model import Model, thermal_units
 from .controls import choice, from_shorthand, is_number, slider
 from .mode_plots import draw_modes
 from .panel import Panel
-from .setups import (
-    GRID_KINDS,
-    MAX_MINIMIZATION_CELLS,
-    most_bins,
-    panel_grid,
-    require_cell_limit,
-    require_quick_model,
-)
+from .setups import GRID_KINDS, most_bins, most_cells, panel_grid, require_cell_limit
 
 # For each number of dimensions, the initial and the largest value of the slider for `bins`.
 _BINS_BY_DIMENSION = {1: (100, 400), 2: (40, 120), 3: (14, 30)}
@@ -234,9 +227,7 @@ def explore(
         bins: int, grid: str, method: str, figure: CachedFigure, **control_values: Any
     ) -> None:
         """Build the model for the controls' current values, and draw it."""
-        require_quick_model(bins**ndim, ndim, "use fewer bins")
-        if method == "minimization":
-            require_cell_limit(bins, ndim, MAX_MINIMIZATION_CELLS, "this method")
+        require_cell_limit(bins, ndim, most_cells(ndim, grid, method))
         # A parameter without a control keeps the value that was given for it.
         values = thermal | adjustable | control_values
         arguments = {name: values[name] for name in adjustable}

@@ -12,23 +12,26 @@ import base64
 import html
 import inspect
 import math
+import re
 import sys
 import threading
 import time
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from contextlib import contextmanager, suppress
+from typing import Any, NoReturn
 
 import ipywidgets
 from IPython.display import display
 from matplotlib.figure import Figure
 
+from ..accuracy.diagnostics import COARSE_GRID
 from ..figures.cached_figure import DPI, CachedFigure, encode_png
-from ..inputs.checks import Array, brief, cause_of
+from ..inputs.checks import AccuracyWarning, Array, brief, cause_of
 from .browser_link import BrowserLink, fallback_html
 from .controls import TimeSlider, from_shorthand
+from .remedies import NO_REMEDY, Move, describe, finding_of, moves_against
 
 # If drawing takes more seconds than this, a drag would stutter, so the slider stops being live.
 _MAX_LIVE_SECONDS = 0.6
@@ -53,18 +56,18 @@ def _paragraph(text: str, color: str | None = None) -> str:
 
 
 @contextmanager
-def _collect_thread_warnings() -> Iterator[dict[str, str]]:
-    """Collect the text of the current thread's warnings by their cause, instead of showing them.
+def _collect_thread_warnings() -> Iterator[dict[str, Warning | str]]:
+    """Collect the current thread's warnings by their cause, instead of showing them.
 
     Warnings from other threads belong to a running notebook cell, and are shown as usual.
     """
-    messages: dict[str, str] = {}
+    messages: dict[str, Warning | str] = {}
     thread = threading.get_ident()
     show = warnings.showwarning
 
     def collect(message: Warning | str, *place: Any, **more: Any) -> None:
         if threading.get_ident() == thread:
-            messages[cause_of(message)] = str(message)
+            messages[cause_of(message)] = message
         else:
             show(message, *place, **more)
 
@@ -103,6 +106,17 @@ def _as_figure(result: Any) -> Figure:
             "`return ax`, and leave out plt.show()"
         )
     return figure
+
+
+class _Solved(Exception):
+    """A drawing function has its results, and is about to draw them."""
+
+
+class _TrialFigure(CachedFigure):
+    """A figure that stops a drawing function before it draws, to learn only whether it warns."""
+
+    def arrange(self, *layout: Any, **options: Any) -> NoReturn:
+        raise _Solved
 
 
 class Panel:
@@ -167,13 +181,13 @@ class Panel:
         # every call, which is far quicker than building a new figure.
         annotation = getattr(parameters.get("figure"), "annotation", None)
         self._cached_figure = (
-            CachedFigure() if annotation in (CachedFigure, "CachedFigure") else None
+            CachedFigure(self._report) if annotation in (CachedFigure, "CachedFigure") else None
         )
         self._figure: Figure | None = None  # The figure on display, or None if drawing failed.
         self._result: Any = None  # What a function that draws in a `CachedFigure` has returned.
         self._density = 1  # The pixel density at which `self.image` was rendered.
         self._updates_paused = False
-        self._initial_values = {name: control.value for name, control in self.controls.items()}
+        self._initial_values = self._values
         # Find the sliders that redraw during a drag. Among the controls, only sliders have a
         # `readout`, the number printed beside them.
         self._live_sliders = [
@@ -203,6 +217,11 @@ class Panel:
             layout={"align_items": "flex-start", "max_width": "1000px"},
         )
         return box.add_class("sqra-panel")
+
+    @property
+    def _values(self) -> dict[str, Any]:
+        """The value of each control, by name."""
+        return {name: control.value for name, control in self.controls.items()}
 
     @property
     def model(self) -> Any:
@@ -266,36 +285,86 @@ class Panel:
         # kernel has dealt with the previous one, and then sends only the latest.
         if self._updates_paused:
             return
-        with _DRAWING_LOCK, _collect_thread_warnings() as warning_texts:
+        with _DRAWING_LOCK:
             began = time.perf_counter()
-            self._browser.busy = True
+            self._report("Drawing")
             self._figure = self.refusal = self.error = None
             try:
-                self._render()
+                self._write_note(self._render_and_advise())
             except KeyboardInterrupt:
+                self._figure = None
                 self.refusal = "Interrupted. Move a control to start again."
-            except Exception as error:
-                # JupyterLab would write an uncaught error only to its log, where no one sees it.
-                kind = "" if isinstance(error, ValueError) else f"{type(error).__name__}: "
-                self.error = error
-                self.refusal = f"Not drawn: {kind}{str(error).rstrip('.')}."
-            self._write_note(warning_texts)
+                self._write_note([])
             # The slider that was moved stays live only if this picture was drawn quickly enough.
             if change and change.owner in self._live_sliders:
                 change.owner.continuous_update = time.perf_counter() - began <= _MAX_LIVE_SECONDS
-            self._browser.busy = False
+            self._report("")
+
+    def _report(self, activity: str) -> None:
+        """Say what the panel is busy with. The browser shows it if drawing takes long."""
+        self._browser.activity = activity
+
+    def _render_and_advise(self) -> list[str]:
+        """Show the picture or else set `refusal`, and return the text of each warning."""
+        with _collect_thread_warnings() as messages:
+            try:
+                self._render()
+            except Exception as error:
+                # JupyterLab would write an uncaught error only to its log, where no one sees it.
+                self.error = error
+        if self.error:
+            self.refusal = f"Not drawn: {self._explain(self.error)}."
+        # A user's own drawing function keeps the library's advice, since they can edit its code.
+        return [
+            f"{finding_of(message)}. {self._remedy(cause) or NO_REMEDY}"
+            if self._cached_figure and isinstance(message, AccuracyWarning)
+            else str(message)
+            for cause, message in messages.items()
+        ]
+
+    def _explain(self, error: Exception) -> str:
+        """The text of an error. If it advises an argument, a move of the controls replaces that."""
+        text = str(error).rstrip(".")
+        if not isinstance(error, ValueError):
+            return f"{type(error).__name__}: {text}"
+        # Of the errors that controls can cause, those of a flux method name an argument, as "tau=".
+        if self._cached_figure and "method" in self.controls and re.search(r";.*\w=", text):
+            remedy = self._remedy(COARSE_GRID, may_warn=True)
+            return f"{finding_of(text)}. {remedy}" if remedy else f"{text}. {NO_REMEDY}"
+        return text
+
+    def _moves(self, cause: str) -> Iterator[Move]:
+        """The moves of the controls that may clear a message with this cause."""
+        return moves_against(cause, self.controls)
+
+    def _remedy(self, cause: str, may_warn: bool = False) -> str | None:
+        """Advise the first move that gives a picture without a warning of this cause, if any does.
+
+        With `may_warn`, any picture will do.
+        """
+        tried = [self._values]
+        for move in self._moves(cause):
+            if (values := self._values | move) in tried:
+                continue
+            tried.append(values)
+            self._report("Looking for a remedy for the message")
+            with _collect_thread_warnings() as messages, suppress(Exception):  # a failed trial
+                with suppress(_Solved):
+                    self._draw(**values, figure=_TrialFigure())
+                if may_warn or cause not in messages:
+                    return describe(move, self.controls)
+        return None
 
     def _render(self) -> None:
         """Call the drawing function with the controls' values, and show its figure as a PNG."""
-        values = {name: control.value for name, control in self.controls.items()}
         figure: Figure
         if self._cached_figure:
             figure = self._cached_figure
-            self._result = self._draw(**values, figure=figure)
+            self._result = self._draw(**self._values, figure=figure)
             self.image.value = figure.png()
         else:
             with _closing_pyplot_figures():
-                figure = _as_figure(self._draw(**values))
+                figure = _as_figure(self._draw(**self._values))
             self.image.value = encode_png(figure)
         self._figure = figure
         self._density = 1
@@ -314,15 +383,13 @@ class Panel:
                 self.image.value = encode_png(self._figure, density)
                 self._density = density
 
-    def _write_note(self, warning_texts: dict[str, str]) -> None:
+    def _write_note(self, warning_texts: list[str]) -> None:
         """Fill the note: any error message, one warning per cause, and then the caption."""
         # After an error, hide the previous picture: it belongs to other values of the controls.
         self.image.layout.display = "none" if self.refusal else None
         # Errors get a red bar, and warnings an orange one.
         paragraphs = [_paragraph(self.refusal, "#D55E00")] if self.refusal else []
-        paragraphs += [
-            _paragraph(f"Warning: {text}.", "#E69F00") for text in warning_texts.values()
-        ]
+        paragraphs += [_paragraph(f"Warning: {text}.", "#E69F00") for text in warning_texts]
         self.note.value = "".join(paragraphs) + _paragraph(getattr(self._figure, "caption", ""))
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:

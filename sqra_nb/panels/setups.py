@@ -11,7 +11,7 @@ Box = tuple[tuple[float, float], ...]
 # The bounds of an axis that is an angle, in radians.
 CIRCLE = (-math.pi, math.pi)
 GRID_KINDS = ("rectangular", "random bins", "hexagonal", "Voronoi")
-# The flux method "minimization" needs every eigenvalue of a matrix with one row per cell. That is
+# The flux method "minimization" follows particles from up to 128 cells over the whole grid. That is
 # slow, so its limit on the number of cells is low.
 MAX_MINIMIZATION_CELLS = 4100
 # For each number of dimensions, the most cells with which a model is solved within a few seconds.
@@ -20,10 +20,18 @@ _MAX_MODEL_CELLS = {1: 100_000, 2: 250_000, 3: 40_000}
 MAX_VORONOI_CELLS = {1: 2000, 2: 2000, 3: 1000, 4: 260}
 
 
+def most_cells(dimension: int, grid: str = "rectangular", method: str = "exact") -> int:
+    """The most cells with which a model of this kind is built and solved within a few seconds."""
+    if grid == "Voronoi" and dimension in MAX_VORONOI_CELLS:
+        return MAX_VORONOI_CELLS[dimension]
+    if method == "minimization":
+        return MAX_MINIMIZATION_CELLS
+    return _MAX_MODEL_CELLS.get(dimension, 10_000)  # Beyond three dimensions, it is lower still.
+
+
 def require_quick_model(n_cells: int, ndim: int, remedy: str) -> None:
     """Raise a ValueError that advises `remedy` if a model has too many cells to solve quickly."""
-    limit = _MAX_MODEL_CELLS.get(ndim, 10_000)  # Beyond three dimensions, the limit is lower still.
-    if n_cells > limit:
+    if n_cells > (limit := most_cells(ndim)):
         raise ValueError(
             f"{n_cells:,} cells are more than the {limit:,} that keep this panel quick; {remedy}"
         )
@@ -35,19 +43,16 @@ def most_bins(n_cells: int, dimension: int) -> int:
     return int(n_cells ** (1 / dimension) + 1e-9)
 
 
-def require_cell_limit(bins: int, dimension: int, limit: int, what: str = "this panel") -> None:
-    """Raise a ValueError if a grid with `bins` cells along each axis has over `limit` cells.
-
-    `what` is the name that the message gives to the thing that would be slow.
-    """
+def require_cell_limit(bins: int, dimension: int, limit: int) -> None:
+    """Raise a ValueError if a grid with `bins` cells along each axis has over `limit` cells."""
     if bins**dimension > limit:
         raise ValueError(
             f"{bins} bins in {dimension}-D make {bins**dimension:,} cells, and to stay quick "
-            f"{what} stops at {limit:,}; use at most {most_bins(limit, dimension)} bins"
+            f"this panel stops at {limit:,}; use at most {most_bins(limit, dimension)} bins"
         )
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=32)
 def panel_grid(kind: str, bins: int, box: Box, periodic: bool | tuple[bool, ...]) -> Grid:
     """A grid of the given kind (one of `GRID_KINDS`), with about `bins` cells along each axis.
 
@@ -61,11 +66,10 @@ def panel_grid(kind: str, bins: int, box: Box, periodic: bool | tuple[bool, ...]
         return RectangularGrid.random(box, bins, periodic, rng=0)
     if kind == "hexagonal":
         if dimension != 2:
-            raise ValueError("hexagons tile only the plane; use two dimensions, or another grid")
+            raise ValueError("hexagons tile only the plane; choose another grid")
         return HexagonalGrid(box, bins, periodic)
     if dimension not in MAX_VORONOI_CELLS:
         raise ValueError(
-            "Voronoi cells in over four dimensions take too long for a slider; use fewer"
+            "Voronoi cells in over four dimensions take too long for a slider; choose another grid"
         )
-    require_cell_limit(bins, dimension, MAX_VORONOI_CELLS[dimension], "a Voronoi grid")
     return VoronoiGrid.random(box, bins**dimension, periodic, rng=0)

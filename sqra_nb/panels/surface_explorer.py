@@ -25,7 +25,7 @@ from .setups import require_quick_model
 from .surface_kinetics import MAX_SETS, draw_kinetics
 from .upload import Upload
 
-_FEWER_CELLS_ADVICE = "set max_energy, refine less, or use read_surface in a cell"
+_FEWER_CELLS_ADVICE = 'leave out the high ones with "max_energy"'
 # The slider "refined" splits each cell into at most this many parts along each axis.
 _MAX_REFINEMENT = 8
 # What the controls that describe a file go back to when another one is chosen.
@@ -59,7 +59,7 @@ class _ExplorerPanel(Panel):
             values |= _FOR_A_NEW_FILE
         self._set_controls(values)
 
-    def _write_note(self, warning_texts: dict[str, str]) -> None:
+    def _write_note(self, warning_texts: list[str]) -> None:
         """End the note with the table of rates, if the picture has one."""
         super()._write_note(warning_texts)
         if self._result and not self.refusal:
@@ -205,7 +205,7 @@ def surface_explorer(
             )
         ndim = surface.grid.ndim
         if refined > 1:
-            require_quick_model(surface.grid.n_cells * refined**ndim, ndim, "refine less")
+            require_quick_model(surface.grid.n_cells * refined**ndim, ndim, 'lower "refined"')
             surface = surface.refined(refined, temperature or None)
         model = surface.model(temperature or None, max_energy=max_energy or None, **physics)
         require_quick_model(model.n_cells, ndim, _FEWER_CELLS_ADVICE)

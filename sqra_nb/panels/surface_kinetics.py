@@ -12,10 +12,11 @@ from ..figures.cached_figure import CachedFigure
 from ..figures.spectra import draw_timescales, timescale_limits
 from ..figures.style import set_fixed_title
 from ..inputs.checks import error_size, warn_accuracy
-from ..kinetics import MetastableSets, RateTable, rate_table, reactive_flux
+from ..kinetics import MetastableSets, RateTable, ReactiveFlux, rate_table, reactive_flux
 from ..model import Model
 from ..spectrum import Spectrum, log_grid_errors
 from ..surfaces.surface import Surface
+from .remedies import NO_SUCH_STATES
 
 # The panel offers at most this many states, and lists as many timescales.
 MAX_SETS = 6
@@ -39,10 +40,9 @@ def _describe_slowest_mode(spectrum: Spectrum, surface: Surface) -> str:
     )
 
 
-def _draw_states(maps: list[Axes], model: Model, table: RateTable) -> None:
+def _draw_states(maps: list[Axes], model: Model, table: RateTable, flux: ReactiveFlux) -> None:
     """Draw three maps: the routes from A to B, the states with their rates, and the committor."""
     flux_axes, states_axes, committor_axes = maps
-    flux = reactive_flux(model, *table.cores[:2])
     flux.plot(flux_axes)
     # The plot's own title has a rate, which also counts the trips by way of a third state.
     set_fixed_title(flux_axes, "reactive flux from A to B")
@@ -71,14 +71,16 @@ def draw_kinetics(
         table = rate_table(model, n_sets)
     except ValueError as error:
         table = None
-        warn_accuracy(f"there is no table of rates, since {error}")
+        warn_accuracy(f"there is no table of rates, since {error}", NO_SUCH_STATES)
+    else:
+        flux = reactive_flux(model, *table.cores[:2])
 
     # The figure's layout depends on the file's grid, axis names and unit. They form the `key`, so
     # that the figure is laid out afresh when one of them changes.
     key = (repr(surface.grid), surface.grid.bounds.tobytes(), surface.names, surface.unit)
     *maps, time_axes = figure.arrange((1, 1, 1) if table else (1,), key, height=3.1, strip=1.5)
     if table:
-        _draw_states(maps, model, table)
+        _draw_states(maps, model, table, flux)
     else:
         model.plot(maps[0])
     draw_timescales(time_axes, timescales, log_grid_errors(spectrum), timescale_limits(timescales))

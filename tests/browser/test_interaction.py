@@ -112,6 +112,7 @@ def test_a_slow_panel_says_so_skips_to_the_latest_value_and_waits_for_release(tm
         drag(0.1)
         expect(panel.get_by_text("Drawing…")).to_be_visible(timeout=lab.PATIENCE)
         drag(1, steps=50)
+        expect(panel.get_by_text(re.compile(r"Drawing… \d+ s"))).to_be_visible(timeout=lab.PATIENCE)
         (folder / "wait").unlink()
         lab.wait_for_pictures(panel, 3)
         expect(panel.get_by_text("Drawing…")).to_be_hidden()
@@ -144,3 +145,30 @@ def test_an_arrow_key_moves_a_slider_by_one_step_at_any_scale(tmp_path):
                 lab.wait_until_drawn(panel)
             drawn = np.loadtxt(folder / "drawn.txt")[-1]
             assert drawn == pytest.approx(expected, rel=1e-12, abs=0)
+
+
+@pytest.mark.survey
+def test_the_tours_bins_return_and_a_scan_shows_its_steps(tmp_path):
+    code = (
+        "from sqra_nb import widgets\n"
+        "display(widgets.tour(sigma=1.2, bins=32), widgets.dimension_scan(dimension=1, seconds=30))"
+    )
+    write_notebook(tmp_path / "course", code)
+    with lab.server(tmp_path) as (url, token), lab.chromium() as browser:
+        page = open_page(browser, url, token, "panel.ipynb")
+        tour, scan = lab.run_all(page).locator(".sqra-panel").all()
+        tour.locator("select").first.select_option("minimization")
+        for share, bins in ((1.02, "5"), (-0.02, "32")):
+            lab.grab(tour.locator(".noUi-handle").nth(2))(share, steps=10)
+            page.mouse.up()
+            lab.wait_until_drawn(tour)
+            expect(tour.locator(".widget-readout").nth(1)).to_have_text(bins, timeout=lab.PATIENCE)
+            page.screenshot(path=tmp_path / f"tour_{bins}.png")
+        lab.grab(scan.locator(".noUi-handle").nth(2))(1.02)
+        page.mouse.up()
+        step = scan.get_by_text(re.compile(r"Solving dimension \d of 9"))
+        expect(step).to_be_visible(timeout=lab.PATIENCE)
+        page.screenshot(path=tmp_path / "scan.png")
+        expect(scan).to_contain_text("Stopped before", timeout=lab.PATIENCE)
+        expect(step).to_be_hidden()
+        page.screenshot(path=tmp_path / "scanned.png")

@@ -138,6 +138,5 @@ def test_refusals(potential, settings, words):
 
 
 def test_too_many_cells_are_refused_at_once():
-    assert (
-        "use fewer bins" in widgets.explore(sq.potentials.harmonic, [(0, 1)] * 3, bins=5000).refusal
-    )
+    panel = widgets.explore(sq.potentials.harmonic, [(0, 1)] * 3, bins=5000)
+    assert "use at most 34 bins" in panel.refusal  # 34³ < 40,000 < 35³

@@ -48,7 +48,7 @@ def test_a_transition_has_one_rate(three_wells):
 def test_too_many_states_leave_the_timescales_and_no_old_table(three_wells):
     panel = widgets.surface_explorer(three_wells, n_sets=3)
     panel.controls["n_sets"].value = 4
-    assert "states=3" in panel.note.value and "Timescales" in panel.note.value
+    assert "states&quot; to 3" in panel.note.value and "Timescales" in panel.note.value
     assert panel.refusal is None and not rows_of(panel)
     panel.reset()
     assert len(rows_of(panel)) == 3
@@ -72,7 +72,7 @@ def test_real_surfaces_get_states_only_in_their_wells(name, unit, refused, worki
     panel = widgets.surface_explorer(
         Path(FOLDER) / name, temperature=300, n_sets=refused, unit=unit
     )
-    assert f"states={working}" in panel.note.value and not rows_of(panel)
+    assert f"states&quot; to {working}" in panel.note.value and not rows_of(panel)
     panel.controls["n_sets"].value = working
     assert numbers_on_the_maps(panel) <= rates_of(panel) and len(rows_of(panel)) == working
     model = panel.model

@@ -139,6 +139,7 @@ def test_the_tour_keeps_the_moved_control_and_any_possible_start():
 @pytest.mark.slow
 def test_every_tour_combination_draws(dimension):
     panel = widgets.tour()
+    panel._moves = lambda cause: []  # Nearly all of these warn, and need no advice here.
     for method, grid in product(METHODS, GRID_KINDS):
         # The fit of the minimization method has no root on some grids of very few cells.
         few_bins = (2, 3, 4) if method == "minimization" and dimension < 4 else (2,)
@@ -166,14 +167,15 @@ def test_the_tours_controls_follow_each_other_and_draw_once():
     panel = widgets.tour(bins=30)
     start = settings_of(panel)
     drawings = []
-    panel._draw = lambda **values: drawings.append(values) or draw_tour(**values)
+    render = panel._render
+    panel._render = lambda: drawings.append(render())
     moves = [
         ("dimension", 6, {"bins": 7}),  # 7⁶ < 200,000 < 8⁶
         ("bins", 40, {"bins": 7}),
-        ("method", "hexagonal", {"grid": "hexagonal", "dimension": 2}),
+        ("method", "hexagonal", {"grid": "hexagonal", "dimension": 2, "bins": 40}),
         ("dimension", 3, {"grid": "random bins", "method": "exact"}),
         ("method", "rectangular", {"grid": "rectangular"}),
-        ("grid", "Voronoi", {"method": "exact"}),
+        ("grid", "Voronoi", {"method": "exact", "bins": 10}),
     ]
     for count, (name, value, following) in enumerate(moves, start=1):
         expected = settings_of(panel) | {name: value} | following
