@@ -4,7 +4,9 @@ import re
 import traceback
 import warnings
 from ast import literal_eval
+from code import InteractiveConsole
 from functools import reduce
+from unittest.mock import patch
 
 import mpmath as mp
 import numpy as np
@@ -189,3 +191,18 @@ def valley_model(ndim):
         warnings.simplefilter("ignore", sq.AccuracyWarning)
         lowest = sq.Model(grid, diagonal_valley, max_energy=2, **grown).energies.min()
     return sq.Model(grid, diagonal_valley, max_energy=16 - lowest, **grown)
+
+
+def paste(block, names):
+    """Type a block of code at Python's prompt, line by line, and raise any error."""
+
+    class Prompt(InteractiveConsole):
+        def showtraceback(self, *arguments, **options):
+            raise  # the error that the prompt is dealing with
+
+        showsyntaxerror = showtraceback
+
+    prompt = Prompt(names)
+    with patch("sys.displayhook"):  # The prompt would print the value of each bare expression.
+        waits_for_more = [prompt.push(line) for line in block.splitlines()]
+    assert not waits_for_more[-1], f"the prompt waits for a blank line after\n{block}"

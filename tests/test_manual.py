@@ -1,10 +1,11 @@
-"""Every Python block in the manual runs, and all links there and in the notebooks are sound."""
+"""Every Python block in the manual works at the prompt, and all links are sound."""
 
 import re
 
 import pytest
 
 from tests.course.notebooks import NOTEBOOKS, ROOT, blocks, cells, prose
+from tests.support import paste
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 WITH_FITS = ("README.md", "diffusion.md", "diffusion-tensor.md")
@@ -15,7 +16,8 @@ WITH_FITS = ("README.md", "diffusion.md", "diffusion-tensor.md")
     [
         pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name in WITH_FITS))
         for page in PAGES
-        if blocks(page.read_text(encoding="utf-8"))
+        # The recipes need the reader's files, and have tests of their own.
+        if blocks(page.read_text(encoding="utf-8")) and page.name != "recipes.md"
     ],
 )
 def test_manual(page, tmp_path, monkeypatch, capsys):
@@ -26,7 +28,9 @@ def test_manual(page, tmp_path, monkeypatch, capsys):
     decoys |= set(re.findall(r'"(\w+\.[a-z]+)"', code))
     for name in decoys:
         (tmp_path / name).write_text("months of work")
-    exec(code, {})
+    names = {}
+    for block in blocks(page.read_text(encoding="utf-8")):
+        paste(block, names)
     found = {file.name: file.read_text() for file in tmp_path.iterdir()}
     assert found == dict.fromkeys(decoys, "months of work")
     assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*\)  # (.*)", code)
