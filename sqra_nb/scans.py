@@ -17,7 +17,7 @@ from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor, as_completed
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ from scipy import sparse
 
 from .inputs.checks import Array, brief, positive_number
 from .inputs.resources import progress
+from .kinetics.state_table import csv_fields
 
 Row = dict[str, Any]
 _NOT_RUN = "not run"
@@ -48,16 +49,6 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     return list(map(_plain, value)) if isinstance(value, list | tuple) else value
-
-
-def _csv_field(value: Any) -> Any:
-    """Prepare a value for a CSV file, with arrays written out in full.
-
-    Text that a spreadsheet would run as a formula gets a leading apostrophe, which prevents that.
-    """
-    value = _plain(value)
-    looks_like_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{value}" if looks_like_formula else value
 
 
 @dataclass(frozen=True, repr=False)
@@ -89,9 +80,13 @@ class ScanResult:
     _points: list[Any]
 
     def _require_column(self, column: str) -> None:
-        """Refuse a column that no row has. While no point has succeeded, any name is accepted."""
-        names = dict.fromkeys(key for row in self.rows for key in row)
-        if column not in names and not all(row["error"] for row in self.rows):
+        """Refuse a column that no row has, once the names of all results are known.
+
+        They are not known while a point is yet to be run, or if no point has succeeded.
+        """
+        names = dict.fromkeys(chain(*self.rows))
+        errors = {row["error"] for row in self.rows}
+        if column not in names and "" in errors and _NOT_RUN not in errors:
             raise UnknownColumnError(
                 f"the scan has no column {brief(column)}; use one of {[*names]}"
             )
@@ -162,11 +157,10 @@ class ScanResult:
         ['x,square,error', '2,4,', '3,9,']
         """
         # List the columns in the order of their first appearance, but put "error" last.
-        columns = [*dict.fromkeys(k for row in self.rows for k in row if k != "error"), "error"]
-        with Path(path).open("w", newline="", encoding="utf-8") as file:
-            writer = csv.writer(file)
-            writer.writerow(map(_csv_field, columns))
-            writer.writerows([_csv_field(row.get(key, "")) for key in columns] for row in self.rows)
+        columns = [*dict.fromkeys(key for key in chain(*self.rows) if key != "error"), "error"]
+        table = [columns, *([row.get(key, "") for key in columns] for row in self.rows)]
+        with open(path, "w", newline="", encoding="utf-8") as file:
+            csv.writer(file).writerows(map(csv_fields, _plain(table)))
 
     def __repr__(self) -> str:
         done = len(self.where(error=""))
@@ -195,13 +189,13 @@ def _call(function: Callable[..., Any], point: Mapping[str, Any], identity: obje
     return function(**point)
 
 
-def _reuse_rows(earlier: ScanResult, points: list[Any], rows: list[Row]) -> None:
-    """Fill `rows` with the successful rows of an earlier scan, wherever their points are equal.
+def _reuse_rows(earlier: ScanResult, result: ScanResult) -> None:
+    """Fill `result` with the successful rows of an earlier scan, wherever their points are equal.
 
     A point that is listed twice is meant to be run twice, so each earlier row is used at most once.
     """
     finished = earlier.where(error="")
-    for point, row in zip(points, rows, strict=True):
+    for point, row in zip(result._points, result.rows, strict=True):
         if point in finished._points:
             index = finished._points.index(point)
             del finished._points[index]
@@ -286,7 +280,7 @@ def scan(
     deadline = time.monotonic() + time_limit
     result = ScanResult([{**point, "error": _NOT_RUN} for point in given], _plain(given))
     if resume:
-        _reuse_rows(resume, result._points, result.rows)
+        _reuse_rows(resume, result)
     pending = [
         (partial(_call, function, point, uuid.uuid4()), row)
         for point, row in zip(given, result.rows, strict=True)

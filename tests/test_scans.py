@@ -172,6 +172,17 @@ def test_a_misspelt_column_is_refused_but_a_missing_result_is_nan():
     assert np.isnan(sq.scan(lambda x: {"inverse": 1 / x}, [{"x": 0}])["inverse"]).all()
 
 
+def test_a_result_that_only_unfinished_points_would_have_is_nan():
+    def powers(x):
+        if x == 2:
+            raise KeyboardInterrupt
+        return {f"power {n}": x**n for n in range(x + 1)}
+
+    with pytest.warns(UserWarning, match="interrupted"):
+        table = sq.scan(powers, [{"x": 1}, {"x": 2}])
+    assert np.isnan(table["power 2"]).tolist() == [True, True]
+
+
 def test_a_threaded_scan_gives_blas_its_threads_back():
     """Two solves overlap, and the one that starts first also ends first."""
     blas = ThreadpoolController().select(user_api="blas")

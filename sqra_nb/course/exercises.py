@@ -1,11 +1,11 @@
 """`check`, which marks a student's answers against the keys in data/answer_keys.toml."""
 
-import sys
 import textwrap
 import tomllib
 from pathlib import Path
 
 from ..inputs.checks import brief
+from ..inputs.resources import is_notebook
 from .grading import AnswerKey, diagnose, is_unanswered
 
 _KEYS_FILE = Path(__file__).parents[1] / "data" / "answer_keys.toml"
@@ -23,8 +23,7 @@ _PLAIN = "\033[0m"
 
 def _highlighted(text: str, colour: str) -> str:
     """`text` in a colour if it is printed in a notebook, and unchanged anywhere else."""
-    is_notebook = type(sys.stdout).__module__.startswith("ipykernel")
-    return f"{colour}{text}{_PLAIN}" if is_notebook else text
+    return f"{colour}{text}{_PLAIN}" if is_notebook() else text
 
 
 def check(exercise: str, /, **answers: object) -> None:

@@ -8,6 +8,7 @@ library under NumPy, which starts threads of its own.
 
 import os
 import re
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sized
@@ -16,7 +17,7 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from itertools import product
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import psutil
 from threadpoolctl import ThreadpoolController
@@ -26,7 +27,7 @@ Result = TypeVar("Result")
 
 # Finding the loaded libraries that run threads of their own takes milliseconds, so do it only once.
 _thread_pools = cache(ThreadpoolController)
-_blas_lock = threading.Lock()  # held by the thread that has limited BLAS
+_blas_lock = threading.RLock()  # held by the thread that has limited BLAS
 
 _PROGRESS_DELAY = 2.0  # seconds of work before a progress bar appears
 _MIN_CELLS_FOR_THREADS = 20_000  # work on fewer cells is finished sooner in a single thread
@@ -86,42 +87,56 @@ def n_threads() -> int:
     return min(cores or 1, 8)
 
 
-def progress(items: Iterable[Item], label: str, total: int | None = None) -> Iterator[Item]:
+def is_notebook() -> bool:
+    """Whether printed text goes to a Jupyter notebook."""
+    return type(sys.stdout).__module__.startswith("ipykernel")
+
+
+def progress(items: Iterable[Item], label: str | None, total: int | None = None) -> Iterator[Item]:
     """Yield the items, and show a progress bar once the loop over them has taken two seconds.
 
-    The bar is not created any earlier, since in a notebook that would slow down every slider. The
-    library tqdm draws it. The environment variable TQDM_DISABLE turns it off, and is checked here
-    because tqdm's notebook bar ignores that variable. `total` is the number of items, for an
-    iterable that has no length.
+    There is no bar without a `label`, or if the environment variable TQDM_DISABLE is set. `total`
+    is the number of items, for an iterable that has no length.
+
+    The library tqdm draws the bar as a line of text, and erases it at the end. Its widget for
+    notebooks is of no use, since a saved notebook would keep a dead reference to it.
     """
     start = time.monotonic()
     remaining = iter(items)
     for done, item in enumerate(remaining, start=1):
         yield item
-        if time.monotonic() - start > _PROGRESS_DELAY and not os.environ.get("TQDM_DISABLE"):
-            from tqdm.auto import tqdm
+        if label and time.monotonic() - start > _PROGRESS_DELAY and not os.getenv("TQDM_DISABLE"):
+            from tqdm import tqdm
 
+            # A notebook shows stderr in red. Nor can it move the cursor up, so the bars of nested
+            # loops take turns on one line.
+            place = {"file": sys.stdout, "position": 0} if is_notebook() else {}
             total = len(items) if isinstance(items, Sized) else total
-            yield from tqdm(remaining, desc=label, total=total, initial=done, leave=False)
-            return
+            yield from tqdm(remaining, label, total, initial=done, leave=False, **place)
+
+
+def _limit_blas() -> Any:
+    """Limit BLAS to one thread. The result is a context, which lifts the limit when it ends."""
+    return _thread_pools().limit(limits=1, user_api="blas")
 
 
 @contextmanager
-def one_blas_thread() -> Iterator[None]:
+def one_blas_thread() -> Iterator[bool]:
     """A context that limits BLAS to one thread, for use while this library runs its own threads.
 
     Idle BLAS threads keep their cores busy while they wait for work, and would slow down this
     library's threads.
 
-    The limit holds for the whole process, so only one caller at a time sets it. A second one would
-    take the limit for the original number of threads, and might restore it last.
+    The limit may hold for the whole process, so only one thread at a time sets it. A second one
+    would take the limit for the original number of threads, and might restore it last. The
+    context's value says whether this thread has set the limit.
     """
     if not _blas_lock.acquire(blocking=False):
-        yield
+        yield False
         return
     try:
-        with _thread_pools().limit(limits=1, user_api="blas"):
-            yield
+        with _limit_blas():
+            yield True
     finally:
         _blas_lock.release()
 
@@ -139,11 +154,13 @@ def in_parallel(
     """
     items = list(items)
     if size < _MIN_CELLS_FOR_THREADS:
-        return list(map(work, progress(items, label) if label else items))
-    pool = ThreadPoolExecutor(n_threads())
-    try:
-        with one_blas_thread():
-            results = pool.map(work, items)
-            return list(progress(results, label, len(items)) if label else results)
-    finally:
-        pool.shutdown(cancel_futures=True)  # after an error or an interrupt, start nothing new
+        return list(map(work, progress(items, label)))
+    with one_blas_thread() as is_limited:
+        # With MKL, or with OpenBLAS built on OpenMP, a limit holds only for the thread that sets
+        # it, so each worker sets its own. Workers never lift theirs, and so may set one only while
+        # this thread is sure to lift a process-wide limit after they have ended.
+        pool = ThreadPoolExecutor(n_threads(), initializer=_limit_blas if is_limited else None)
+        try:
+            return list(progress(pool.map(work, items), label, len(items)))
+        finally:
+            pool.shutdown(cancel_futures=True)  # after an error or an interrupt, start nothing new

@@ -8,7 +8,8 @@ from __future__ import annotations
 import csv
 import html
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import permutations
 from string import ascii_uppercase
@@ -27,6 +28,14 @@ from .regions import check_model, disjoint_masks
 
 # The estimate of a grid error is good to a factor of two, so an interval reaches twice as far.
 _ERROR_MARGIN = 2
+
+
+def csv_fields(row: Iterable[Any]) -> list[Any]:
+    """Put an apostrophe before each text that a spreadsheet would otherwise run as a formula."""
+    return [
+        f"'{value}" if isinstance(value, str) and re.match(r"\s*[-+=@]", value) else value
+        for value in row
+    ]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -100,7 +109,7 @@ class RateTable:
         """
         if os.path.exists(path):
             raise ValueError(f"{path} exists already; delete it first, or choose another name")
-        names = [f"'{n}" if n.lstrip().startswith(tuple("=+-@")) else n for n in self.names]
+        names = csv_fields(self.names)
         with open(path, "x", newline="", encoding="utf-8") as file:
             file.write("from,to,rate,low,high,population,free energy (kT),position\r\n")
             for i, j in permutations(range(len(names)), 2):
