@@ -1,10 +1,11 @@
 """Read the course's notebooks, and extract their cells, text and exercises for the tests."""
 
 import ast
+import dis
 import json
 import re
 from pathlib import Path
-from types import SimpleNamespace
+from types import CodeType, SimpleNamespace
 
 ROOT = Path(__file__).parents[2]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
@@ -63,3 +64,31 @@ def exercises():
                 name = re.search(r'check\("(.*?)"', starter.text)[1]
                 parts = {"question": question, "starter": starter, "hint": hint}
                 yield name, SimpleNamespace(notebook=notebook, solution=solution, **parts)
+
+
+def _uses_of_globals(code):
+    """Yield ("reads" or "sets", name) for each use of a global name, in the order of the code."""
+    for step in dis.get_instructions(code):
+        if isinstance(step.argval, CodeType):  # a function or a comprehension
+            yield from _uses_of_globals(step.argval)
+        elif step.opname in ("LOAD_NAME", "LOAD_GLOBAL"):
+            yield "reads", step.argval
+        elif re.fullmatch("(STORE|DELETE)_(NAME|GLOBAL)", step.opname):
+            yield "sets", step.argval
+
+
+def names_of(source):
+    """The names that a cell of code takes from the notebook, and the names that it sets.
+
+    A function looks up its global names whenever it is called, so they all count as taken.
+    """
+    tree = ast.parse(re.sub(r"(?m)^%.*", "", source))
+    taken, own = set(), set()
+    for statement in tree.body:
+        runs_later = isinstance(statement, ast.FunctionDef)
+        for use, name in _uses_of_globals(compile(ast.Module([statement], []), "cell", "exec")):
+            if use == "sets":
+                own.add(name)
+            elif runs_later or name not in own:
+                taken.add(name)
+    return taken, own

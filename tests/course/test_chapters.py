@@ -14,7 +14,7 @@ from sqra_nb.course.ch08_pitfalls import (
     draw_steep_walls,
 )
 from sqra_nb.course.sketches import SKETCHES
-from tests.course.notebooks import NOTEBOOKS, blocks, cells, prose, scope
+from tests.course.notebooks import NOTEBOOKS, blocks, cells, names_of, prose, scope
 from tests.support import continuum_rate, drawn
 
 each_notebook = pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda path: path.name)
@@ -51,6 +51,53 @@ def test_longer_code_has_comments(notebook):
 def test_a_chapter_ends_with_links_to_the_paper_and_the_manual(notebook):
     assert "arxiv.org/abs/2010.03407" in cells(notebook)[-1].text
     assert "](../docs/" in cells(notebook)[-1].text
+
+
+@each_notebook
+def test_no_cell_rebinds_a_name_that_an_earlier_cell_reads(notebook):
+    """So any cell gives the same output if it is run again after the whole chapter."""
+    read = set()
+    for cell in cells(notebook):
+        if cell.is_code and "exercise" not in cell.tags:
+            taken, own = names_of(cell.text)
+            assert not own & read, cell.text
+            read |= taken
+
+
+@each_notebook
+def test_a_chapter_fits_one_sitting(notebook):
+    """That is about 3,500 words. Side roads belong in an appendix."""
+    assert len(re.split("(?m)^## Appendix", prose(notebook))[0].split()) < 3800
+
+
+@each_notebook
+def test_no_subscript_is_a_raw_underscore(notebook):
+    """An underscore may stand in code, in a formula, in a link, or in a control's bold label."""
+    allowed = r"(?s)```.*?```|`.*?`|\$\$.*?\$\$|\$.*?\$|\]\(.*?\)|\*\*[a-z]{2,}_[a-z]+\*\*"
+    assert re.findall(r"\S*_\S*", re.sub(allowed, "", prose(notebook))) == []
+
+
+@each_notebook
+def test_only_marked_text_needs_a_kernel(notebook):
+    """The website drops the marked text, since its panels have only sliders, menus and switches."""
+    on_website = re.sub('<span class="needs-kernel">.*?</span>', "", prose(notebook))
+    needs_kernel = r"needs-kernel|toolbar|[▸▶■]|Shift\+Enter|\*\*Reset|\bDrag\b|[Ii]nterrupt"
+    assert re.findall(needs_kernel, on_website) == []
+
+
+@pytest.mark.survey
+@pytest.mark.parametrize("notebook", NOTEBOOKS[:7], ids=lambda path: path.name)
+def test_a_prompt_names_controls_by_their_labels(notebook):
+    for before, cell in pairwise(cells(notebook)):
+        if re.fullmatch(r"widgets\.\w+\((\w+=.*)?\)", cell.text) and "**Predict" in before.text:
+            labels = {control.description for control in eval(cell.text).controls.values()}
+            named = re.findall(r"\*\*(.*?)\*\*", before.text.split("explain.**")[1])
+            assert named and set(named) <= labels
+
+
+def test_chapter_3_counts_its_assumption_after_those_of_chapter_1():
+    assert re.findall(r"\*\*Assumption (\d)", prose(NOTEBOOKS[1])) == ["1", "2", "3"]
+    assert set(re.findall(r"(\w+) assumption\b", prose(NOTEBOOKS[3]))) == {"fourth"}
 
 
 def test_the_example_in_the_text_of_chapter_7(capsys):

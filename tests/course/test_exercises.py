@@ -32,6 +32,15 @@ def printed(capsys):
     return " ".join(capsys.readouterr().out.split())
 
 
+def as_typed(answer, question):
+    """An answer rounded to the significant digits that its question asks for, or else to three."""
+    if isinstance(answer, str):
+        return answer
+    asked = re.search(r"(\w+) (significant )?digits", question.text)
+    digits = {"two": 2, "three": 3, "four": 4, "five": 5, "six": 6}[asked[1]] if asked else 3
+    return np.vectorize(lambda value: float(f"{value:.{digits}g}"))(np.real(answer))
+
+
 def test_the_notebooks_hold_each_exercise_once():
     assert [name for name, _ in exercises()] == list(EXERCISES)
 
@@ -72,6 +81,8 @@ def test_untouched_then_solved_then_off_by_a_third(name, capsys):
 
     for answer in EXERCISES[name]:
         found = names["check"].call_args.kwargs[answer]
+        check(name, **{answer: as_typed(found, exercise.question)})
+        assert f"✓ {answer}: right." in printed(capsys)
         check(name, **{answer: "other" if isinstance(found, str) else np.multiply(found, 4 / 3)})
         assert f"✗ {answer}: wrong." in printed(capsys)
 
@@ -154,6 +165,19 @@ def test_no_known_mistake_passes_for_the_answer_or_for_another(name, capsys):
         for remark, value in key.mistakes.items():
             check(name, **{answer: value})
             assert f"✗ {answer}: wrong. {remark}" in printed(capsys)
+
+
+@pytest.mark.parametrize("name", ALL)
+def test_the_right_answer_passes_with_the_digits_that_are_asked_for(name, capsys):
+    for answer, key in EXERCISES[name].items():
+        check(name, **{answer: as_typed(key.right, ALL[name].question)})
+        assert f"✓ {answer}: right." in printed(capsys)
+
+
+@pytest.mark.parametrize("name", ALL)
+def test_the_lines_of_a_solution_are_as_short_as_ruff_keeps_those_of_a_cell(name):
+    (code,) = blocks(ALL[name].solution.text)
+    assert max(map(len, code.splitlines())) <= 100
 
 
 RING = -4.5 * np.array([0, 1, 1, 4, 4])  # the right answer to the exercise "flat ring"
