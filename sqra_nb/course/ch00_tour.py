@@ -49,7 +49,7 @@ from ..potentials import SeparablePotential, periodic_double_well
 from ..spectrum import Spectrum
 from .sliders import sigma_slider
 
-# `_continuum` uses the waves exp(ikx) with |k| up to this number. That gives the eigenvalues to
+# `continuum` uses the waves exp(ikx) with |k| up to this number. That gives the eigenvalues to
 # nine digits even at the slider's lowest σ.
 _MAX_WAVE_NUMBER = 20
 # The amplitude of the potential along each axis. The amplitudes differ, so that the slowest modes
@@ -90,7 +90,13 @@ def _potential(dimension: int) -> SeparablePotential:
     )
 
 
-def _continuum(sigma: float, dimension: int) -> Array:
+def ring_model(bins: int, sigma: float) -> Model:
+    """The model of V = 1 + cos 2x on a ring of `bins` equal cells, which gives no warnings."""
+    grid = RectangularGrid(CIRCLE, bins, periodic=True)
+    return Model(grid, periodic_double_well, sigma=sigma, diagnostics=False)
+
+
+def continuum(sigma: float, dimension: int) -> Array:
     """The eigenvalues κ₁, κ₂, κ₃ of the tour's potential in the limit of infinitely small cells.
 
     They come from a Fourier series, as in the appendix of chapter 1, which is far quicker than
@@ -127,7 +133,7 @@ def _mode(model: Model, spectrum: Spectrum, n: int) -> Array:
 def _draw_curves(axes: list[Axes], model: Model, spectrum: Spectrum) -> None:
     """In 1-D, draw the potential and the modes as steps, under the curves of the continuum."""
     # On the screen, 400 cells look like the continuum.
-    fine = Model(RectangularGrid(CIRCLE, 400, True), _potential(1), kT=model.kT, diffusion=1)
+    fine = ring_model(400, math.sqrt(2 * model.kT))
     ax, *others = axes
     tiles = tiles_of(model.grid)
     ax.stairs(model.energies[tiles.cells], *tiles.edges, fill=True, color="0.8", label="cells")
@@ -207,7 +213,7 @@ def draw_tour(
         set_fixed_title(ax, title)
         ax.set(xlabel="torsion x", xticks=np.linspace(*CIRCLE, 5), xticklabels=_TICK_LABELS)
     series = [(spectrum.eigenvalues[1:], METHOD_COLORS[method])]
-    draw_rate_errors(errors, _continuum(sigma, dimension), series, "errors of the rates (%)")
+    draw_rate_errors(errors, continuum(sigma, dimension), series, "errors of the rates (%)")
     # This plot is narrow, so it gets a short label.
     errors.set_xlabel("← too slow, too fast →")
     figure.model = model
@@ -216,7 +222,7 @@ def draw_tour(
 
 
 def _reconcile(
-    moved: str | None, bins: int, dimension: int, method: str, grid: str, **others: Any
+    moved: str | None, bins: int, dimension: int, method: str, grid: str, **ignored: Any
 ) -> dict[str, Any]:
     """Change the settings as far as is needed for a model that can be built, and built quickly.
 
@@ -242,7 +248,7 @@ def _reconcile(
     bins = min(bins, max_bins)
     if method == "minimization" and (grid, dimension, bins) in _WITHOUT_FIT:
         bins += 1
-    return others | {"bins": bins, "dimension": dimension, "method": method, "grid": grid}
+    return {"bins": bins, "dimension": dimension, "method": method, "grid": grid}
 
 
 class _TourPanel(Panel):
@@ -257,10 +263,8 @@ class _TourPanel(Panel):
             self._granted_bins = 0
         super()._set_controls(values)
 
-    def update(self, change: Any = None) -> None:
-        """Move the other controls if they must give way, and then draw once."""
-        if self._updates_paused:
-            return
+    def _following(self, change: Any) -> Move:
+        """The settings that suit the moved control, with the chosen bins if they are allowed."""
         values = self._values
         if values["bins"] != self._granted_bins:
             self._chosen_bins = values["bins"]
@@ -268,10 +272,7 @@ class _TourPanel(Panel):
         moved = change and change.owner.description
         reconciled = _reconcile(moved, **values | {"bins": self._chosen_bins})
         self._granted_bins = reconciled["bins"]
-        if reconciled == values:
-            super().update(change)
-        else:
-            super()._set_controls(reconciled)  # This ends by calling `update` again.
+        return reconciled
 
     def _write_note(self, warning_texts: list[str]) -> None:
         """Say in the caption if the bins were lowered."""

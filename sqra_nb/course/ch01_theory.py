@@ -13,7 +13,6 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import expm
 
-from ..convergence import converge
 from ..figures.cached_figure import CachedFigure
 from ..figures.cells import draw_cells
 from ..figures.style import (
@@ -37,6 +36,7 @@ from ..panels.panel import Panel
 from ..panels.setups import CIRCLE
 from ..potentials import periodic_double_well
 from ..simulation import Walkers
+from .ch00_tour import continuum, ring_model
 from .sliders import sigma_slider
 
 _BLUE = METHOD_COLORS["neighbors"]
@@ -56,13 +56,6 @@ _TRAIL_SAMPLES_PER_FRAME = 200  # the trail is sampled this finely so that it sh
 
 # The numbers of bins at which the panel `double_well` plots the grid error.
 _SCANNED_BINS = (4, 6, 8, 12, 16, 24, 32, 48, 64)
-
-
-def _ring_model(bins: int, sigma: float) -> Model:
-    """The model of the periodic double well V = 1 + cos 2x, on a ring of `bins` equal cells."""
-    return Model(
-        RectangularGrid(CIRCLE, bins, True), periodic_double_well, sigma=sigma, diagnostics=False
-    )
 
 
 def _evolve(model: Model, initial: Array, times: Array) -> Array:
@@ -196,7 +189,7 @@ def _simulate_walkers(sigma: float) -> Array:
 def draw_walkers(time: float, sigma: float, bins: int, figure: CachedFigure) -> None:
     """Draw the walkers' histogram beside p(0)·exp(tQ), and their fraction at x > 0 against time."""
     positions = _simulate_walkers(sigma)
-    model = _ring_model(bins, sigma)
+    model = ring_model(bins, sigma)
     centers = model.grid.centers
     width = 2 * math.pi / bins
     edges = np.linspace(*CIRCLE, bins + 1)
@@ -257,23 +250,16 @@ def walkers(*, time: float = 0.5, sigma: float = 1.5, bins: int = 32) -> Panel:
     )
 
 
-@lru_cache(maxsize=64)
-def _continuum_limit(sigma: float) -> Array:
-    """The eigenvalues κ₁ and κ₂ of the ring for infinitely small cells."""
-    limit = converge(periodic_double_well, CIRCLE, 3, periodic=True, sigma=sigma, max_cells=5000)
-    return limit.eigenvalues[1:]
-
-
 @lru_cache(maxsize=1024)
 def _grid_errors(bins: int, sigma: float) -> Array:
     """The sizes of the relative errors of κ₁ and κ₂ on a ring of `bins` cells."""
-    eigenvalues = _ring_model(bins, sigma).spectrum(3).eigenvalues[1:]
-    return np.abs(eigenvalues / _continuum_limit(sigma) - 1)
+    eigenvalues = ring_model(bins, sigma).spectrum(3).eigenvalues[1:]
+    return np.abs(eigenvalues / continuum(sigma, 1)[:2] - 1)
 
 
 def draw_double_well(sigma: float, bins: int, figure: CachedFigure) -> None:
     """Draw the energies of the ring's cells, and the grid errors of κ₁ and κ₂ against the bins."""
-    model = _ring_model(bins, sigma)
+    model = ring_model(bins, sigma)
     (energy, error) = figure.arrange((1, 1))
     u = model.energies / model.kT
     barrier = 2 / model.kT

@@ -18,12 +18,9 @@ from scipy import special
 from ..figures.cached_figure import CachedFigure
 from ..figures.style import GREY, PURPLE, SKY, label_axes, legend, log_scale, round_limit
 from ..flux.taylor import optimal_tau, taylor_flux
-from ..grids import RectangularGrid
-from ..model import Model
 from ..panels.controls import slider
 from ..panels.panel import Panel
-from ..panels.setups import CIRCLE
-from ..potentials import periodic_double_well
+from .ch00_tour import ring_model
 from .sliders import lag_slider, sigma_slider
 
 
@@ -103,9 +100,7 @@ def draw_taylor_spectrum(dimension: int, sigma: float, figure: CachedFigure) -> 
     dimensions = np.arange(1, 13)
     ratios = taylor_flux(optimal_tau(dimensions), dimensions) / 0.5
     ratio = ratios[dimension - 1]
-    ring = RectangularGrid(CIRCLE, 5, periodic=True)
-    model = Model(ring, periodic_double_well, sigma=sigma, diagnostics=False)
-    rates = -model.spectrum(4).eigenvalues[1:]
+    rates = -ring_model(5, sigma).spectrum(4).eigenvalues[1:]
     (trend, spectrum) = figure.arrange((1, 1))
     colors = np.where(dimensions == dimension, PURPLE, "lightgrey")
     bars = trend.bar(dimensions, 100 * (ratios - 1), color=colors)

@@ -29,7 +29,6 @@ from matplotlib.patches import Rectangle
 
 from ..examples import example_data
 from ..figures.cached_figure import CachedFigure
-from ..figures.cells import draw_cells
 from ..figures.diffusion_fits import AXIS_COLORS
 from ..figures.style import (
     GREY,
@@ -41,11 +40,11 @@ from ..figures.style import (
 )
 from ..fit import LagScan, estimate_diffusion
 from ..grids import RectangularGrid
-from ..grids.base import tiles_of
 from ..inputs.checks import AccuracyWarning, Array, brief, warn_accuracy
 from ..kinetics import first_passage_times
 from ..model import Model
 from ..panels.controls import choice, selection_slider, slider
+from ..panels.mode_plots import draw_angle_map
 from ..panels.panel import ClickablePanel, Panel
 from ..panels.remedies import DOUBTFUL_FIT
 from ..panels.setups import CIRCLE
@@ -136,15 +135,9 @@ def _escape_time(model: Model) -> float:
 
 def _draw_surface(ax: Axes, model: Model, title: str) -> None:
     """Draw the model's free energy as a map over φ and ψ, in degrees as is usual in chemistry."""
-    grid = model.grid
-    assert isinstance(grid, RectangularGrid)
-    tiles = tiles_of(RectangularGrid(np.degrees(grid.bounds), grid.shape))
     heights = model.on_grid(model.energies)
-    draw_cells(
-        ax, tiles, heights, limits=(0, _MAX_SHOWN_ENERGY), cmap="viridis", label="free energy (kT)"
-    )
-    ticks = range(-180, 181, 90)
-    label_axes(ax, title, "φ (°)", "ψ (°)", xticks=ticks, yticks=ticks)
+    draw_angle_map(ax, heights, -180, _MAX_SHOWN_ENERGY, "free energy (kT)", range(-180, 181, 90))
+    label_axes(ax, title, "φ (°)", "ψ (°)")
 
 
 def draw_dipeptide_angles(phi: float, psi: float, view: float, figure: CachedFigure) -> None:
@@ -167,14 +160,6 @@ def draw_dipeptide_angles(phi: float, psi: float, view: float, figure: CachedFig
     else:
         finding = f"the free energy is {energy:.1f} kT."
     figure.caption = f"At φ = {phi:g}°, ψ = {psi:g}° {finding}"
-
-
-class _AnglesPanel(ClickablePanel):
-    """A panel in which a click or a drag on the free-energy map sets φ and ψ."""
-
-    def touch(self, start: Array, now: Array, is_new: bool) -> dict[str, Any]:
-        """Return the pointer's position `now`, in whole degrees, as the new values of φ and ψ."""
-        return dict(zip(("phi", "psi"), now.clip(-180, 180).round().tolist(), strict=True))
 
 
 def dipeptide_angles(*, phi: int = -78, psi: int = 55, view: int = 0) -> Panel:
@@ -201,7 +186,7 @@ def dipeptide_angles(*, phi: int = -78, psi: int = 55, view: int = 0) -> Panel:
     >>> "the free energy is" in panel.note.value
     True
     """
-    return _AnglesPanel(
+    return ClickablePanel(
         draw_dipeptide_angles,
         phi=slider("φ", phi, -180, 180),
         psi=slider("ψ", psi, -180, 180),

@@ -37,6 +37,7 @@ from ..figures.style import (
     MAP_LABEL_STYLE,
     PURPLE,
     SKY,
+    hide_frame,
     label_axes,
     legend,
     plot_clipped_points,
@@ -47,6 +48,7 @@ from ..grids.base import tiles_of
 from ..inputs.checks import Array
 from ..model import Model
 from ..panels.controls import slider, switch
+from ..panels.mode_plots import draw_angle_map
 from ..panels.panel import Panel
 from ..panels.setups import CIRCLE
 
@@ -119,9 +121,7 @@ def _draw_globe(ax: Axes, edges: tuple[Array, ...], values: Array, **style: Any)
     corners = np.stack([right, height], axis=-1)[seen]
     cells = PolyCollection(list(corners), array=values[seen], ec=(0, 0, 0, 0.3), lw=0.3, **style)
     ax.add_collection(cells, autolim=False)
-    ax.set(xlim=(-1.25, 1.05), ylim=(-1.15, 1.15), box_aspect=1, xticks=[], yticks=[])
-    ax.spines[:].set_visible(False)
-    ax.set_facecolor("none")
+    hide_frame(ax, xlim=(-1.25, 1.05), ylim=(-1.15, 1.15), box_aspect=1, facecolor="none")
 
 
 def draw_sphere(mode: int, bins: int, jacobian: bool, metric: bool, figure: CachedFigure) -> None:
@@ -262,18 +262,13 @@ def draw_helix(torsions: int, bins: int, cut: int, figure: CachedFigure) -> None
     n_cells, rate, _, ends = found
     (space, rates) = figure.arrange((1, 1.25), height=4.2)
 
-    plane = RectangularGrid([(-180, 180)] * 2, bins, periodic=True)
     # The free energy is NaN, and drawn white, at the pairs of angles where the model has no cell.
     free = -np.log(np.where(ends > 0, ends / ends.max(), np.nan)).ravel()
-    draw_cells(
-        space, tiles_of(plane), free, limits=(0, 14), cmap="viridis", label="free energy (kT)"
-    )
+    draw_angle_map(space, free, -180, _HIGHEST_CUT, "free energy (kT)", range(-120, 121, 60))
     box = bins**torsions  # the number of cells in the whole grid
     title = f"keeps {n_cells:,} of {box:,} cells ({100 * n_cells / box:.2g} %)"
     view = (-_MAP_RANGE, _MAP_RANGE)
-    ticks = range(-120, 121, 60)
-    label_axes(space, title, "first torsion (°)", "last torsion (°)", xticks=ticks, yticks=ticks)
-    space.set(xlim=view, ylim=view)
+    label_axes(space, title, "first torsion (°)", "last torsion (°)", xlim=view, ylim=view)
     space.text(60, 139, "right-handed (seed)", **MAP_LABEL_STYLE)
     space.text(-60, -139, "left-handed", **MAP_LABEL_STYLE)
 

@@ -10,7 +10,6 @@ D = 1 Å² per unit of time. The functions take the torsions in radians, as the 
 """
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,16 +17,15 @@ from matplotlib.collections import PolyCollection
 from scipy.spatial.transform import Rotation
 
 from ..figures.cached_figure import CachedFigure
-from ..figures.cells import draw_cells
 from ..figures.diffusion_fits import AXIS_COLORS
 from ..figures.spectra import draw_rate_errors
-from ..figures.style import GREY, PURPLE, label_axes
+from ..figures.style import GREY, PURPLE, hide_frame, label_axes
 from ..flux import DiffusionTensor
 from ..grids import RectangularGrid
-from ..grids.base import tiles_of
 from ..inputs.checks import Array
 from ..model import Model
 from ..panels.controls import choice, slider
+from ..panels.mode_plots import draw_angle_map
 from ..panels.panel import ClickablePanel, Panel
 
 # The stretched molecule, a zigzag with bonds of 1.54 Å and angles of 114°. Its middle bead is at
@@ -71,8 +69,9 @@ def _tensor(torsions: Array) -> Array:
 
 def _simplified(tensors: Array, diffusion: str, constant: float) -> Array:
     """The tensors as they are, their diagonals alone, or `constant` along both torsions."""
-    kinds = {"full": tensors, "diagonal": tensors, "constant": np.full_like(tensors, constant)}
-    return kinds[diffusion] * (1 if diffusion == "full" else np.eye(2))
+    if diffusion == "full":
+        return tensors
+    return np.eye(2) * (tensors if diffusion == "diagonal" else np.full_like(tensors, constant))
 
 
 @lru_cache(maxsize=32)
@@ -103,8 +102,7 @@ def _draw_beads(ax: Axes, beads: Array) -> None:
         ax.plot(
             x[n], y[n], "o", color="#DDDDDD", mec="black", ms=20 + 3 * depth[n], zorder=depth[n]
         )
-    ax.set(xlim=(-3, 3), ylim=(-3.2, 1.6), aspect="equal", xticks=[], yticks=[])
-    ax.spines[:].set_visible(False)
+    hide_frame(ax, xlim=(-3, 3), ylim=(-3.2, 1.6), aspect="equal")
 
 
 def draw_pentane(
@@ -120,13 +118,9 @@ def draw_pentane(
     model, timescales, mean = _solve(temperature, bins, diffusion)
     figure.model = model
 
-    tiles = tiles_of(RectangularGrid([(0, 360)] * 2, bins))
     heights = model.on_grid(model.energies) / temperature
-    draw_cells(chart, tiles, heights, limits=(0, 12), cmap="viridis", label="energy (kT)")
-    ticks = range(0, 361, 60)
-    label_axes(
-        chart, "click or drag to set the torsions", "φ₁ (°)", "φ₂ (°)", xticks=ticks, yticks=ticks
-    )
+    draw_angle_map(chart, heights, 0, 12, "energy (kT)", range(0, 361, 60))
+    label_axes(chart, "click or drag to set the torsions", "φ₁ (°)", "φ₂ (°)")
     # If D = L·Lᵀ, then L turns a circle into the ellipse of equally likely random steps.
     places = RectangularGrid([(0, 360)] * 2, 9).centers
     factors = np.linalg.cholesky(_simplified(_tensor(np.radians(places)), diffusion, mean))
@@ -143,14 +137,6 @@ def draw_pentane(
     title = f"compared with the full tensor on {_FINEST} bins"
     draw_rate_errors(errors, -1 / best, [(-1 / timescales, PURPLE)], title)
     figure.caption = "Timescales: " + ", ".join(f"{time:#.3g}" for time in timescales)
-
-
-class _TorsionsPanel(ClickablePanel):
-    """A panel in which a click or a drag on the energy map sets both torsions."""
-
-    def touch(self, start: Array, now: Array, is_new: bool) -> dict[str, Any]:
-        """Return the pointer's position `now` as the new torsions; the sliders hold it in range."""
-        return {"first": round(now[0]), "second": round(now[1])}
 
 
 def pentane(
@@ -189,7 +175,7 @@ def pentane(
     >>> panel.model.spectrum(3).timescales.round(2)
     array([2.75, 2.72])
     """
-    return _TorsionsPanel(
+    return ClickablePanel(
         draw_pentane,
         first=slider("φ₁ (°)", first, 0, 360),
         second=slider("φ₂ (°)", second, 0, 360),

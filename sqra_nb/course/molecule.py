@@ -15,7 +15,7 @@ from scipy.spatial.transform import Rotation
 
 from ..examples import example_data
 from ..figures.diffusion_fits import AXIS_COLORS
-from ..figures.style import MAP_LABEL_STYLE
+from ..figures.style import MAP_LABEL_STYLE, hide_frame
 from ..grids.subsets import connected_groups
 from ..inputs.checks import Array
 
@@ -27,7 +27,9 @@ _ATOMS = {  # the colour of each element's ball, and its radius in nm
 }
 # A hydrogen bond is drawn where the hydrogen of an N–H group is within this many nm of an oxygen.
 _HYDROGEN_BOND_LENGTH = 0.23
-_HALF_WIDTH = 0.5  # nm; half the picture's width, which fits the molecule when it is fully extended
+# The part of space in the picture, in nm. It fits the molecule when that is fully extended.
+_X_RANGE = (-0.5, 0.5)
+_Y_RANGE = (-0.425, 0.375)
 
 
 @cache
@@ -73,12 +75,10 @@ def conformation(phi: float, psi: float) -> Array:
     _set_dihedral(positions, structure["phi"], phi)
     _set_dihedral(positions, structure["psi"], psi)
     nitrogen, alpha, carbon = positions[structure["phi"][1:]]
-    # Change to three perpendicular unit axes (right, up, front), with the origin midway between N
-    # and C.
-    right = _unit_vector(carbon - nitrogen)
-    front = _unit_vector(np.cross(right, alpha - nitrogen))
-    up = np.cross(front, right)
-    return (positions - (nitrogen + carbon) / 2) @ np.c_[right, up, front]
+    # Turn N → C exactly onto the x axis (the infinite weight), and N → Cα as near to y as it goes.
+    directions = [carbon - nitrogen, alpha - nitrogen]
+    turn, _ = Rotation.align_vectors(np.eye(2, 3), directions, weights=[np.inf, 1])
+    return turn.apply(positions - (nitrogen + carbon) / 2)
 
 
 def draw_molecule(ax: Axes, phi: float, psi: float, view: float) -> None:
@@ -121,11 +121,4 @@ def draw_molecule(ax: Axes, phi: float, psi: float, view: float) -> None:
         for oxygen in positions[np.equal(elements, "O")]:
             if np.linalg.norm(hydrogen - oxygen) < _HYDROGEN_BOND_LENGTH:
                 ax.plot(*np.c_[hydrogen, oxygen][:2], ":", color="black", zorder=1)
-    ax.set(
-        xlim=(-_HALF_WIDTH, _HALF_WIDTH),
-        ylim=(-0.85 * _HALF_WIDTH, 0.75 * _HALF_WIDTH),
-        box_aspect=0.8,
-        xticks=[],
-        yticks=[],
-    )
-    ax.spines[:].set_visible(False)
+    hide_frame(ax, xlim=_X_RANGE, ylim=_Y_RANGE, box_aspect=0.8)

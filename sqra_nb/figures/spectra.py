@@ -75,13 +75,13 @@ def draw_rate_errors(
             ax.text(0, place, text, ha="right" if error > 0 else "left", va="center", fontsize=9)
 
 
-def draw_timescales(ax: Axes, times: Array, errors: Array, limits: tuple[float, float]) -> None:
+def draw_timescales(ax: Axes, times: Array, errors: Array) -> None:
     """Draw one row per mode, with its timescale as a labelled dot and its grid error as a bar.
 
     The grid error is how far a timescale may be from its limit for infinitely small cells. `errors`
-    holds it as ln(rate on the grid / true rate), or NaN where there is no estimate. `limits` is the
-    range of the x axis.
+    holds it as ln(rate on the grid / true rate), or NaN where there is no estimate.
     """
+    limits = _timescale_limits(times)
     names = [f"mode {n + 1}" for n in range(len(times))]
     log_scale(ax, "x")
     rows = _set_up_rows(ax, "", "timescale", names, limits)
@@ -103,7 +103,7 @@ def draw_timescales(ax: Axes, times: Array, errors: Array, limits: tuple[float, 
         ax.text(x, row, label, ha=side, va="center", fontsize=9)
 
 
-def timescale_limits(times: Array) -> tuple[float, float]:
+def _timescale_limits(times: Array) -> tuple[float, float]:
     """Limits for a logarithmic time axis: round numbers just outside the range of `times`."""
     # The factor 1.2 keeps the dots off the edges. Floats end soon after 1e307.
     low = 1 / round_limit(1.2 / times.min())

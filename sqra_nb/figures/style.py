@@ -75,6 +75,12 @@ def label_axes(ax: Axes, title: str, xlabel: str, ylabel: str, **settings: Any) 
     ax.set(**settings)
 
 
+def hide_frame(ax: Axes, **settings: Any) -> None:
+    """Remove the frame and the ticks, for a picture of an object. `settings` go to `ax.set`."""
+    ax.set(xticks=[], yticks=[], **settings)
+    ax.spines[:].set_visible(False)
+
+
 def legend(ax: Axes, where: Any = "upper right", columns: int = 1) -> None:
     """Add a small legend at a fixed location, so that it does not jump while a slider moves."""
     ax.legend(loc=where, ncols=columns, fontsize=8, framealpha=0.9)

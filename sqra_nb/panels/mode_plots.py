@@ -3,6 +3,7 @@
 A mode is a right eigenvector r_n of the rate matrix, with eigenvalue κ_n and timescale −1/κ_n.
 """
 
+import math
 from dataclasses import replace
 from itertools import combinations
 
@@ -13,9 +14,10 @@ from ..assembly.projection import Projection
 from ..figures.cached_figure import CachedFigure
 from ..figures.cells import draw_cells, scale_to_unit_peak
 from ..figures.landscapes import name_axes, plot_landscape
-from ..figures.spectra import draw_timescales, format_eigenvalues, timescale_limits
+from ..figures.spectra import draw_timescales, format_eigenvalues
 from ..figures.style import round_limit, set_fixed_title, subscript
-from ..grids.base import box_lengths
+from ..grids import RectangularGrid
+from ..grids.base import box_lengths, tiles_of
 from ..inputs.checks import Array
 from ..inputs.interfaces import Tiles
 from ..model import Model
@@ -34,6 +36,18 @@ def draw_mode(ax: Axes, tiles: Tiles, mode: Array, label: str | None = "") -> No
     if len(tiles.bounds) == 1:
         # The steps are blue. Paint the positive ones over in a red from the maps' colour scale.
         ax.stairs(mode.clip(min=0)[tiles.cells], *tiles.edges, fill=True, color="#D6604D")
+
+
+def draw_angle_map(
+    ax: Axes, energies: Array, lowest: float, top: float, label: str, ticks: range
+) -> None:
+    """Draw energies from 0 to `top` over two angles, which go once round from `lowest` degrees.
+
+    Both angles have the same number of bins. `label` is the text on the colour bar.
+    """
+    plane = RectangularGrid([(lowest, lowest + 360)] * 2, math.isqrt(len(energies)))
+    draw_cells(ax, tiles_of(plane), energies, limits=(0, top), cmap="viridis", label=label)
+    ax.set(xticks=ticks, yticks=ticks)
 
 
 def _best_projection(model: Model, mode: Array) -> Projection:
@@ -84,8 +98,7 @@ def draw_modes(model: Model, figure: CachedFigure) -> None:
         # The modes share one colour scale, so only the last one gets a colour bar.
         draw_mode(ax, view.terrain.tiles, values, label="" if n == len(maps) else None)
         name_axes(ax, view.terrain, f"mode {n}: eigenvector {subscript('r', n)}", "")
-    times = spectrum.timescales
-    draw_timescales(time_axes, times, log_grid_errors(spectrum), timescale_limits(times))
+    draw_timescales(time_axes, spectrum.timescales, log_grid_errors(spectrum))
     figure.model = model
     eigenvalues = format_eigenvalues(spectrum.eigenvalues)
     figure.caption = f"{model.n_cells:,} cells, kT = {model.kT:.4g}. {eigenvalues}"

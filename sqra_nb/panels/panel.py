@@ -17,7 +17,6 @@ import sys
 import threading
 import time
 import warnings
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, NoReturn
@@ -246,15 +245,19 @@ class Panel:
                 control.halt()
         self._set_controls(self._initial_values)
 
-    def _set_controls(self, values: dict[str, Any]) -> None:
+    def _move_silently(self, values: Move) -> None:
+        """Give several controls new values, without redrawing."""
+        self._updates_paused = True
+        try:
+            for name, value in values.items():
+                self.controls[name].value = value
+        finally:
+            self._updates_paused = False
+
+    def _set_controls(self, values: Move) -> None:
         """Give several controls new values, and redraw once at the end instead of once for each."""
         with _DRAWING_LOCK:
-            self._updates_paused = True
-            try:
-                for name, value in values.items():
-                    self.controls[name].value = value
-            finally:
-                self._updates_paused = False
+            self._move_silently(values)
             self.update()
 
     def update(self, change: Any = None) -> None:
@@ -287,6 +290,7 @@ class Panel:
             return
         with _DRAWING_LOCK:
             began = time.perf_counter()
+            self._move_silently(self._following(change))
             self._report("Drawing")
             self._figure = self.refusal = self.error = None
             try:
@@ -299,6 +303,10 @@ class Panel:
             if change and change.owner in self._live_sliders:
                 change.owner.continuous_update = time.perf_counter() - began <= _MAX_LIVE_SECONDS
             self._report("")
+
+    def _following(self, change: Any) -> Move:
+        """The values that other controls must take after this change. Most panels have none."""
+        return {}
 
     def _report(self, activity: str) -> None:
         """Say what the panel is busy with. The browser shows it if drawing takes long."""
@@ -412,10 +420,10 @@ class Panel:
         return f"Panel({', '.join(self.controls)}){problem}"
 
 
-class ClickablePanel(Panel, ABC):
+class ClickablePanel(Panel):
     """A panel that responds to clicks and drags ("gestures") in the first plot of its figure.
 
-    A subclass defines `touch`, which turns a gesture into new values for the controls.
+    Its first two controls are the coordinates of a point in that plot.
     """
 
     def __init__(self, draw: Callable[..., Any], /, **controls: Any) -> None:
@@ -436,11 +444,11 @@ class ClickablePanel(Panel, ABC):
                 is_new = gesture["number"] != change.old.get("number")
                 self._set_controls(self.touch(start, now, is_new))
 
-    @abstractmethod
     def touch(self, start: Array, now: Array, is_new: bool) -> dict[str, Any]:
         """Return new values for the controls, by name, in response to a click or a drag.
 
         `start` is where the pointer was pressed and `now` where it is, both as (x, y) in the units
         of the plot. `is_new` is True on the first call for a gesture, and False as the drag
-        continues.
+        continues. By default, the point moves to the whole numbers that are nearest the pointer.
         """
+        return dict(zip(self.controls, now.round().tolist(), strict=False))

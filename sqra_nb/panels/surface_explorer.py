@@ -21,6 +21,7 @@ from ..surfaces.surface import Surface
 from ..surfaces.units import UNITS, parse_unit
 from .controls import choice, number, slider, switch, text
 from .panel import Panel
+from .remedies import Move
 from .setups import require_quick_model
 from .surface_kinetics import MAX_SETS, draw_kinetics
 from .upload import Upload
@@ -41,23 +42,21 @@ _FOR_A_NEW_FILE = {
 class _ExplorerPanel(Panel):
     """A panel with its note above the picture, so that warnings are read before the results."""
 
-    def update(self, change: Any = None) -> None:
-        """Draw the picture; for a new file, without the settings that belong to the one before."""
+    def _following(self, change: Any) -> Move:
+        """For a new file, drop the settings that belong to the one before."""
         path, upload = self.controls["path"], self.controls["upload"]
-        if self._updates_paused or not change or change.owner not in (path, upload):
-            super().update(change)
-            return
-        values: dict[str, Any] = {}
-        if change.owner is upload:
+        moved = change and change.owner
+        values: Move = {}
+        if moved is upload:
             # The value changes when a file is chosen, and again when it has arrived.
             had_file = path.value or any("content" in file for file in change.old)
             values["path"] = ""
         else:
-            had_file = change.old or upload.value
+            had_file = moved is path and (change.old or upload.value)
         if had_file:
             values |= {name: self._initial_values[name] for name in ("temperature", "diffusion")}
             values |= _FOR_A_NEW_FILE
-        self._set_controls(values)
+        return values
 
     def _write_note(self, warning_texts: list[str]) -> None:
         """End the note with the table of rates, if the picture has one."""

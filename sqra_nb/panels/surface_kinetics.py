@@ -9,7 +9,7 @@ import math
 from matplotlib.axes import Axes
 
 from ..figures.cached_figure import CachedFigure
-from ..figures.spectra import draw_timescales, timescale_limits
+from ..figures.spectra import draw_timescales
 from ..figures.style import set_fixed_title
 from ..inputs.checks import error_size, warn_accuracy
 from ..kinetics import MetastableSets, RateTable, ReactiveFlux, rate_table, reactive_flux
@@ -83,7 +83,7 @@ def draw_kinetics(
         _draw_states(maps, model, table, flux)
     else:
         model.plot(maps[0])
-    draw_timescales(time_axes, timescales, log_grid_errors(spectrum), timescale_limits(timescales))
+    draw_timescales(time_axes, timescales, log_grid_errors(spectrum))
     figure.model = model
     figure.caption = (
         f"{name}: {model.n_cells:,} cells. "

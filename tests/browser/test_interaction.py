@@ -148,7 +148,7 @@ def test_an_arrow_key_moves_a_slider_by_one_step_at_any_scale(tmp_path):
 
 
 @pytest.mark.survey
-def test_the_tours_bins_return_and_a_scan_shows_its_steps(tmp_path):
+def test_the_tours_bins_return_its_advice_works_and_a_scan_shows_its_steps(tmp_path):
     code = (
         "from sqra_nb import widgets\n"
         "display(widgets.tour(sigma=1.2, bins=32), widgets.dimension_scan(dimension=1, seconds=30))"
@@ -164,11 +164,17 @@ def test_the_tours_bins_return_and_a_scan_shows_its_steps(tmp_path):
             lab.wait_until_drawn(tour)
             expect(tour.locator(".widget-readout").nth(1)).to_have_text(bins, timeout=lab.PATIENCE)
             page.screenshot(path=tmp_path / f"tour_{bins}.png")
+        expect(tour).to_contain_text('set "method" to exact, then "grid" to rectangular')
+        for menu, option in zip(
+            tour.locator("select").all(), ("exact", "rectangular"), strict=True
+        ):
+            menu.select_option(option)
+            lab.wait_until_drawn(tour)
+        expect(tour).not_to_contain_text("Warning", timeout=lab.PATIENCE)
         lab.grab(scan.locator(".noUi-handle").nth(2))(1.02)
         page.mouse.up()
         step = scan.get_by_text(re.compile(r"Solving dimension \d of 9"))
-        expect(step).to_be_visible(timeout=lab.PATIENCE)
+        expect(step).to_be_in_viewport(timeout=lab.PATIENCE)
         page.screenshot(path=tmp_path / "scan.png")
         expect(scan).to_contain_text("Stopped before", timeout=lab.PATIENCE)
         expect(step).to_be_hidden()
-        page.screenshot(path=tmp_path / "scanned.png")

@@ -16,9 +16,9 @@ from PIL import Image
 
 import sqra_nb as sq
 from sqra_nb import widgets
-from sqra_nb.course.ch00_tour import _continuum, _potential, _reconcile, draw_tour
+from sqra_nb.course.ch00_tour import _potential, _reconcile, continuum, draw_tour
 from sqra_nb.figures.cached_figure import encode_png
-from sqra_nb.figures.spectra import draw_timescales, timescale_limits
+from sqra_nb.figures.spectra import draw_timescales
 from sqra_nb.flux import METHODS
 from sqra_nb.panels.setups import GRID_KINDS
 from sqra_nb.simulation import Walkers, count_transitions
@@ -195,7 +195,7 @@ def test_the_ring_draws_the_true_curves_and_kt():
     mode = slowest.lines[0].get_ydata()
     slope = np.gradient(mode, x)
     change = 0.5 * np.gradient(slope, x) + 2 * np.sin(2 * x) * slope
-    assert change[2:-2] == pytest.approx(_continuum(1, 1)[0] * mode[2:-2], abs=0.01)
+    assert change[2:-2] == pytest.approx(continuum(1, 1)[0] * mode[2:-2], abs=0.01)
 
 
 @pytest.mark.slow
@@ -339,7 +339,7 @@ def upload(panel, content):
 def test_timescales_fill_their_axis_and_their_labels_stay_inside(times):
     times = np.array(times)
     ax = Figure(figsize=(11, 1.5), layout="constrained").subplots()
-    draw_timescales(ax, times, np.array([-np.log(0.99), np.nan, 9]), timescale_limits(times))
+    draw_timescales(ax, times, np.array([-np.log(0.99), np.nan, 9]))
     ax.figure.draw_without_rendering()
     low, high = ax.get_xlim()
     assert times.min() / 3 <= low < times.min() and times.max() < high <= 3 * times.max()
@@ -498,7 +498,7 @@ print(panel.refusal, sorted({"matplotlib.pyplot", "numba"} & set(sys.modules)))
 
 
 def test_the_tours_reference_is_the_continuum():
-    assert _continuum(2.2, 1) == pytest.approx([-1.5665798, -3.5825168, -9.9551548], abs=1e-7)
+    assert continuum(2.2, 1) == pytest.approx([-1.5665798, -3.5825168, -9.9551548], abs=1e-7)
     sigma = widgets.tour().controls["sigma"].min
     limit = sq.converge(_potential(3), [CIRCLE] * 3, periodic=True, sigma=sigma)
-    assert _continuum(sigma, 3) == pytest.approx(limit.eigenvalues[1:], rel=1e-6)
+    assert continuum(sigma, 3) == pytest.approx(limit.eigenvalues[1:], rel=1e-6)

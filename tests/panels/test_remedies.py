@@ -62,7 +62,7 @@ CASES = {
         lambda x: 0 * x, (-2, 2), bins=400, grid="random bins", method="minimization"
     ),
     "no root": lambda _: widgets.dimension_scan(bins=4, dimension=1, method="minimization"),
-    "refined": lambda folder: widgets.surface_explorer(write_valley(folder, 13)),
+    "refined": lambda folder: widgets.surface_explorer(write_valley(folder, 15)),
     "cut-off": lambda folder: widgets.surface_explorer(write_valley(folder, 51), max_energy=6.5),
     "states": lambda folder: widgets.surface_explorer(write_valley(folder, 51), n_sets=4),
     "lag": lambda _: widgets.dipeptide_lag(lag=12.8, friction=0.1),
