@@ -36,7 +36,6 @@ from ..model import Model
 from ..panels.controls import choice, slider
 from ..panels.panel import Panel
 from ..panels.setups import CIRCLE, require_cell_limit
-from ..solvers.chain import outer_sum
 
 
 def _arpack(matrix: Any, seed: int, **options: Any) -> Array:
@@ -71,6 +70,7 @@ _EIGS_FOR_7 = 'eigs(Q, 7, which="LR")'
 _EIGS_FOR_20 = 'eigs(Q, 20, which="LR")'
 _REPEATED_EIGENVALUE_CALLS: dict[str, Any] = {
     _EIGS_FOR_7: {"k": 7, "which": "LR"},
+    'eigs(Q, 7, which="LR", tol=1e-4)': {"k": 7, "which": "LR", "tol": 1e-4},
     'eigs(Q, 7, which="LR", tol=1e-8)': {"k": 7, "which": "LR", "tol": 1e-8},
     _EIGS_FOR_20: {"k": 20, "which": "LR"},
     "lobpcg(S, X, maxiter=500)": None,
@@ -98,22 +98,14 @@ def draw_repeated_eigenvalues(
     The system is the paper's benchmark, with the same periodic double well along each axis.
     """
     require_cell_limit(bins, dimension, 20_000)  # more cells would make the panel slow
-    line, model = (
-        Model(
-            RectangularGrid([CIRCLE] * ndim, bins, True),
-            potentials.periodic_double_well,
-            sigma=2.2,
-            diagnostics=False,
-        )
-        for ndim in (1, dimension)
-    )
-    # The axes are independent, so each exact eigenvalue is a sum of one 1-D eigenvalue per axis.
-    # Keep the six slowest sums after κ₀ = 0.
-    one_axis = linalg.eigvals(line.rate_matrix.toarray()).real
-    truth = np.sort(outer_sum([one_axis] * dimension))[::-1][1:7]
-    # For a matrix with N rows, `eigs` can only compute fewer than N − 1 eigenvalues.
-    if call == _EIGS_FOR_20 and model.n_cells - 1 <= 20:
-        raise ValueError(f"{call} needs more than {model.n_cells} cells; raise the bins")
+    grid = RectangularGrid([CIRCLE] * dimension, bins, True)
+    model = Model(grid, potentials.periodic_double_well, sigma=2.2, diagnostics=False)
+    # The axes are independent, so the library adds up one 1-D eigenvalue per axis, and cannot miss
+    # a copy. Keep the six slowest sums after κ₀ = 0.
+    truth = model.spectrum(7).eigenvalues[1:]
+    # `eigs` needs two cells more than eigenvalues. Only 3 or 4 bins in two dimensions fall short.
+    if call == _EIGS_FOR_20 and model.n_cells < 22:
+        raise ValueError(f'{call} needs at least 22 cells; set "bins" to 5')
     options = _REPEATED_EIGENVALUE_CALLS[call]
     found = _arpack(model.rate_matrix, seed, **options) if options else _lobpcg(model, seed)
     from_scipy = found[1:7]
@@ -121,7 +113,8 @@ def draw_repeated_eigenvalues(
     modes = range(1, 7)
     ax.bar(modes, -truth, color="0.85", label="exact")
     ax.plot(modes, -from_scipy, "o", color=PURPLE, ms=10, label=call)
-    wrong = 6 - np.isclose(from_scipy, truth).sum()
+    # Count only missed copies, and not the digits that a call with `tol` does without.
+    wrong = 6 - np.isclose(from_scipy, truth, rtol=1e-3).sum()
     title = f"{model.n_cells:,} cells, start vector {seed}: SciPy has {wrong} of 6 wrong"
     # The axis ends at a whole number, and leaves room for the legend above the fastest rate.
     top = math.ceil(-1.1 * np.fmin(from_scipy, truth).min())
@@ -144,6 +137,9 @@ def repeated_eigenvalues(
     The potential is V = Σ (1 + cos 2x_k), so κ₁ occurs once per axis. `eigs` iterates from one
     random start vector, and `lobpcg` from several. The grid may have at most 20,000 cells.
 
+    `eigs` finds further copies only as they grow out of rounding errors. With ``tol=1e-4`` it stops
+    too early for that. The results of its other calls differ from one computer to another.
+
     Parameters
     ----------
     dimension : int
@@ -152,9 +148,10 @@ def repeated_eigenvalues(
         The number of cells along each axis, from 3 to 12.
     call : str
         The SciPy call, exactly as the menu shows it: 'eigs(Q, 7, which="LR")',
-        'eigs(Q, 7, which="LR", tol=1e-8)', 'eigs(Q, 20, which="LR")' or
-        'lobpcg(S, X, maxiter=500)'. "LR" asks for the largest real parts. In the last call, S is
-        the symmetric matrix √π_i·Q_ij/√π_j, and X holds the start vectors.
+        'eigs(Q, 7, which="LR", tol=1e-4)', 'eigs(Q, 7, which="LR", tol=1e-8)',
+        'eigs(Q, 20, which="LR")' or 'lobpcg(S, X, maxiter=500)'. "LR" asks for the largest real
+        parts. In the last call, S is the symmetric matrix √π_i·Q_ij/√π_j, and X holds the start
+        vectors.
     seed : int
         The seed of the solver's random start vector, from 0 to 9.
 
