@@ -270,7 +270,8 @@ class _TourPanel(Panel):
             self._chosen_bins = values["bins"]
         # The controls that matter have their names as labels, which ipywidgets calls "description".
         moved = change and change.owner.description
-        reconciled = _reconcile(moved, **values | {"bins": self._chosen_bins})
+        values["bins"] = self._chosen_bins
+        reconciled = _reconcile(moved, **values)
         self._granted_bins = reconciled["bins"]
         return reconciled
 

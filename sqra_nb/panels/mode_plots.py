@@ -21,10 +21,17 @@ from ..grids.base import box_lengths, tiles_of
 from ..inputs.checks import Array
 from ..inputs.interfaces import Tiles
 from ..model import Model
-from ..spectrum import log_grid_errors
+from ..spectrum import Spectrum, log_grid_errors
 
 # The figure lists the timescales of this many modes.
 _N_TIMESCALES = 4
+
+
+def slow_modes(model: Model, count: int) -> Spectrum:
+    """The equilibrium and the `count` slowest modes, or as many as the model has."""
+    if model.n_cells < 2:
+        raise ValueError("only one cell is left, which has no modes; raise max_energy")
+    return model.spectrum(min(count + 1, model.n_cells))
 
 
 def draw_mode(ax: Axes, tiles: Tiles, mode: Array, label: str | None = "") -> None:
@@ -82,9 +89,7 @@ def _sign_reference(model: Model) -> Array:
 
 def draw_modes(model: Model, figure: CachedFigure) -> None:
     """Draw the potential and the two slowest modes in a row, with the timescales below."""
-    if model.n_cells < 2:
-        raise ValueError("a single cell has no modes; use more bins, or a higher max_energy")
-    spectrum = model.spectrum(min(_N_TIMESCALES + 1, model.n_cells))
+    spectrum = slow_modes(model, _N_TIMESCALES)
     (landscape, *maps, time_axes) = figure.arrange((1, 1, 1), height=2.8, strip=1.6)
     terrain = model.assembly.projection.terrain
     plot_landscape(replace(terrain, top=round_limit(terrain.top)), landscape)

@@ -338,7 +338,9 @@ class Panel:
         # Of the errors that controls can cause, those of a flux method name an argument, as "tau=".
         if self._cached_figure and "method" in self.controls and re.search(r";.*\w=", text):
             remedy = self._remedy(COARSE_GRID, may_warn=True)
-            return f"{finding_of(text)}. {remedy}" if remedy else f"{text}. {NO_REMEDY}"
+            if remedy:
+                return f"{finding_of(text)}. {remedy}"
+            return f"{text}. {NO_REMEDY}, so make that change in the code"
         return text
 
     def _moves(self, cause: str) -> Iterator[Move]:

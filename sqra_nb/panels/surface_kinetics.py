@@ -16,6 +16,7 @@ from ..kinetics import MetastableSets, RateTable, ReactiveFlux, rate_table, reac
 from ..model import Model
 from ..spectrum import Spectrum, log_grid_errors
 from ..surfaces.surface import Surface
+from .mode_plots import slow_modes
 from .remedies import NO_SUCH_STATES
 
 # The panel offers at most this many states, and lists as many timescales.
@@ -65,14 +66,14 @@ def draw_kinetics(
     If the surface has no such number of states, a warning says so, and there is no table. The
     landscape and the timescales are still drawn, since they help to choose another number.
     """
-    spectrum = model.spectrum(min(MAX_SETS + 1, model.n_cells))
+    spectrum = slow_modes(model, MAX_SETS)
     timescales = spectrum.timescales
     try:
         table = rate_table(model, n_sets)
     except ValueError as error:
         table = None
         warn_accuracy(f"there is no table of rates, since {error}", NO_SUCH_STATES)
-    else:
+    if table:
         flux = reactive_flux(model, *table.cores[:2])
 
     # The figure's layout depends on the file's grid, axis names and unit. They form the `key`, so

@@ -90,6 +90,12 @@ def test_a_panel_says_if_its_controls_cannot_help(settings):
     assert message.endswith(f"{NO_REMEDY}.") and not CODE.search(message)
 
 
+def test_a_cut_off_that_leaves_one_cell_is_explained(tmp_path):
+    path = write_valley(tmp_path, 15)
+    panel = widgets.surface_explorer(path, max_energy=0.01, largest_component=True)
+    assert "only one cell is left" in panel.refusal
+
+
 def test_a_users_own_drawing_keeps_the_advice_for_programs():
     def draw(bins=10):
         return sq.Model(sq.RectangularGrid((-2, 2), bins), double_well, sigma=1).plot()
