@@ -267,7 +267,8 @@ def error_terms(table: NeighbourTable, quotient: RayleighQuotient, cells: Array)
 
     if table.true_shares is not None:
         # All terms so far are in proportion to the cell's share, so scale them to the true one.
-        shares = np.maximum(terms.dirichlet_shares, 1e-300)
+        # With more than two cores, a share can be negative.
+        shares = np.where(np.abs(terms.dirichlet_shares) > 1e-300, terms.dirichlet_shares, np.inf)
         terms = ErrorTerms(*np.array([*vars(terms).values()]) / shares * table.true_shares[cells])
 
     # The midpoint rule and misplaced walls both act like an error in a cell's volume.

@@ -15,7 +15,7 @@ from sqra_nb.course.exercises import EXERCISES
 from tests.course import alkanes
 from tests.course.notebooks import NOTEBOOKS, ROOT, scope
 from tests.panels.test_panels import gesture
-from tests.support import drawn
+from tests.support import coarse, drawn
 
 RECORD = json.loads((sq.example_data("pentane") / "brownian.json").read_text())
 # The six slowest timescales at 450 K on 96² cells, from a separate implementation.
@@ -156,3 +156,18 @@ def test_the_scripts_markov_model_of_free_diffusion(script):
     times, errors = script.jackknife(lambda total: script.timescales(total, 0.5), counts)
     assert_allclose(times, [1, 1, 1, 1, 0.5, 0.5], rtol=0.04)
     assert 0.002 < np.mean(errors) < 0.02
+
+
+@coarse
+@pytest.mark.slow
+def test_the_intervals_of_seven_states_with_a_tensor_are_narrow_and_reach_a_finer_grid(chapter):
+    def table(bins):
+        """The rates and their intervals, with the states in the order of their torsions."""
+        model = chapter.chain(chapter.energy, sq.DiffusionTensor(chapter.tensor), bins=bins)
+        found = sq.rate_table(model, 7)
+        order = np.lexsort(found.positions.T // (2 * np.pi / 3))
+        return found.rates[order][:, order], found.intervals[order][:, order]
+
+    low, high = np.moveaxis(table(48)[1], -1, 0)
+    fine, _ = table(144)
+    assert np.all((low <= fine) & (fine <= high) & (high <= 3 * low))
