@@ -34,7 +34,7 @@ notebooks: .venv/.test
 	$(BIN)/python tools/refresh_notebooks.py $(ARGS)
 
 docs: .venv/.docs
-	$(BIN)/python -m tools.website.build build
+	$(BIN)/python -m tools.website.build build $(ARGS)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \

@@ -144,7 +144,7 @@ def draw_dipeptide_angles(phi: float, psi: float, view: float, figure: CachedFig
     """Draw the free energy with (φ, ψ) marked, and the molecule there. Angles are in degrees."""
     (chart, picture) = figure.arrange((1, 1.25), height=4.6)
     figure.model = model = _model(_surface())
-    _draw_surface(chart, model, "click or drag here")
+    _draw_surface(chart, model, "free energy of the two angles")
     for name, (x, y) in _WELLS.items():
         # The label stands below the well's cross, so that the dot fits on the cross beside it.
         chart.plot(x, y, "w+")

@@ -120,7 +120,7 @@ def draw_pentane(
 
     heights = model.on_grid(model.energies) / temperature
     draw_angle_map(chart, heights, 0, 12, "energy (kT)", range(0, 361, 60))
-    label_axes(chart, "click or drag to set the torsions", "φ₁ (°)", "φ₂ (°)")
+    label_axes(chart, "energy of the two torsions", "φ₁ (°)", "φ₂ (°)")
     # If D = L·Lᵀ, then L turns a circle into the ellipse of equally likely random steps.
     places = RectangularGrid([(0, 360)] * 2, 9).centers
     factors = np.linalg.cholesky(_simplified(_tensor(np.radians(places)), diffusion, mean))

@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+import tarfile
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from threading import Thread
@@ -10,11 +11,12 @@ from threading import Thread
 import pytest
 from playwright.sync_api import expect
 
+import sqra_nb as sq
 from tests.browser import lab
-from tests.course.notebooks import NOTEBOOKS, ROOT, cells
-from tests.support import sample_of
+from tests.course.notebooks import NOTEBOOKS, ROOT, blocks, cells
+from tests.support import CIRCLE, sample_of
 from tests.test_docstrings import CLASSES, NAMES, attributes, own_members
-from tools.website import build
+from tools.website import build, links
 
 pytestmark = [lab.needs_browser, pytest.mark.slow]
 PHONE = {"width": 375, "height": 667}
@@ -24,8 +26,9 @@ PHONE = {"width": 375, "height": 667}
 def site(tmp_path_factory):
     folder = tmp_path_factory.mktemp("website")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("GITHUB_REPOSITORY", "OWNER/REPO")
-        subprocess.run([sys.executable, "-m", "tools.website.build", folder], cwd=ROOT, check=True)
+        patch.setenv("GITHUB_REPOSITORY", "some-owner/some-name")
+        command = [sys.executable, "-m", "tools.website.build", folder, "--quick"]
+        subprocess.run(command, cwd=ROOT, check=True)
     return folder / "site"
 
 
@@ -83,7 +86,120 @@ def test_a_chapter_has_mathematics_pictures_and_folded_solutions(page, notebook)
     expect(solution.locator("pre").first).to_be_visible()
 
     binder = page.get_by_role("link", name="open this chapter on Binder").first
-    expect(binder).to_have_attribute("href", re.compile(f"/OWNER/REPO/.*/{notebook.name}$"))
+    expect(binder).to_have_attribute(
+        "href", re.compile(f"/some-owner/some-name/.*/{notebook.name}$")
+    )
+
+
+def press_arrow(slider):
+    """Move a slider by one step with the keyboard, to the right unless it is at that end."""
+    at_end = slider.input_value() == slider.get_attribute("max")
+    slider.press("ArrowLeft" if at_end else "ArrowRight")
+
+
+@pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda path: path.name)
+def test_a_slider_of_each_panel_changes_its_picture(page, notebook):
+    fetched = []
+    page.on("request", lambda request: "/panels/" in request.url and fetched.append(request.url))
+    page.goto(f"notebooks/{notebook.stem}.html")
+    panels = page.locator(".panel").all()
+    assert len(panels) == notebook.read_text(encoding="utf-8").count('class=\\"sqra-still') > 0
+    assert len(fetched) == len(panels)  # Further frames load on demand.
+    for panel in panels:
+        picture = panel.locator("img")
+        first = picture.get_attribute("src")
+        press_arrow(panel.get_by_role("slider").first)
+        expect(picture).not_to_have_attribute("src", first)
+        expect(picture).to_be_visible()
+        files = (page.url + "/../" + source for source in (first, picture.get_attribute("src")))
+        assert len({page.request.get(file).body() for file in files}) == 2
+        panel.get_by_role("button", name="Reset").click()
+        expect(picture).to_have_attribute("src", first)
+
+
+def test_a_finger_moves_a_slider_and_the_numbers_follow(served):
+    browser, address = served
+    phone = browser.new_page(viewport=PHONE, has_touch=True, is_mobile=True)
+    phone.goto(f"{address}notebooks/00_tour.html")
+    panel = phone.locator(".panel").nth(1)  # the ring with 60 bins, at first with σ = 0.9
+    panel.get_by_label("σ").tap(position={"x": 2, "y": 10})
+    ring = sq.Model(
+        sq.RectangularGrid(CIRCLE, 60, True), sq.potentials.periodic_double_well, sigma=0.8
+    )
+    expect(panel).to_contain_text(f"κ₁ = {ring.spectrum(2).eigenvalues[1]:.4g},")
+    expect(panel.get_by_label("σ")).to_have_attribute("aria-valuetext", "0.8")
+    phone.close()
+
+
+@pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda path: path.name)
+def test_a_chapter_points_only_to_what_its_page_has(page, notebook):
+    page.goto(f"notebooks/{notebook.stem}.html")
+    text = " ".join(page.locator("article :is(p, li)").all_text_contents())
+    lacking = r"toolbar|▸▸|▶|Shift\+Enter|[Uu]pload|[Ii]nterrupt|Drag |[Dd]rag the (selected|white)"
+    assert re.findall(f".{{0,30}}(?:{lacking})", text) == []
+    # A prompt stands above its panel, and names the controls in bold.
+    named = """panel => {
+        const words = [];
+        let before = panel.closest(".cell");
+        while ((before = before.previousElementSibling) && !before.matches(".cell, h2, h3")) {
+            words.push(...[...before.querySelectorAll("strong")].map(word => word.textContent));
+            if (before.textContent.startsWith("Predict")) return words;
+        }
+        return [];
+    }"""
+    for panel in page.locator(".panel").all():
+        labels = panel.locator("label > span:first-child, button").all_text_contents()
+        assert {*panel.evaluate(named)} - {"Predict, move, explain."} <= {*labels}
+
+
+def test_the_ways_in_and_out(page):
+    page.goto("index.html")
+    expect(page.locator("article a:not(.headerlink)").first).to_have_text("Start the tour")
+    github = page.get_by_role("link", name="GitHub").first
+    expect(github).to_have_attribute("href", "https://github.com/some-owner/some-name")
+    with page.expect_download() as source:
+        page.get_by_role("link", name="Download the source").click()
+    with tarfile.open(source.value.path()) as archive:
+        assert any(name.endswith("/sqra_nb/rates.py") for name in archive.getnames())
+    page.get_by_role("link", name="Start the tour").click()
+    with page.expect_download() as notebook:
+        page.get_by_role("link", name="download this notebook").first.click()
+    assert notebook.value.path().read_bytes() == NOTEBOOKS[0].read_bytes()
+
+
+def test_the_repository_comes_from_the_setting_or_the_workflow_or_is_left_out(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr(links, "ROOT", tmp_path)
+    monkeypatch.delenv("GITHUB_REPOSITORY", raising=False)
+    (settings := tmp_path / "pyproject.toml").write_text("[project]")
+    assert "http" not in links.ways_in() + links.ways_to_run("00_tour.ipynb")
+    monkeypatch.setenv("GITHUB_REPOSITORY", "a/fork")
+    assert links.repository() == "a/fork"
+    settings.write_text('[project.urls]\nSource = "https://github.com/the/original.git"')
+    assert links.repository() == "the/original"
+
+
+def test_a_block_of_the_manual_can_be_copied_and_shows_its_panel(page):
+    page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    page.goto("docs/panels.html")
+    code = blocks((ROOT / "docs" / "panels.md").read_text(encoding="utf-8"))
+    expect(page.locator(".copybtn")).to_have_count(len(code))
+    page.locator(".copybtn").first.click()
+    assert page.evaluate("navigator.clipboard.readText()") == code[0].strip()
+    expect(page.locator(".panel").first.get_by_label("barrier")).to_be_visible()
+
+
+def test_terms_link_to_the_glossary_once_and_subscripts_are_set(page, site):
+    page.goto("notebooks/07_your_own_surface.html")
+    committor = page.locator('a.term[href$="#committor"]')
+    expect(committor).to_have_count(1)
+    committor.click()
+    expect(page.locator("h3", has_text="Committor")).to_be_in_viewport()
+    expect(page.locator("td", has_text="Qij").locator("sub")).to_have_text("ij")
+    pages = "".join(path.read_text(encoding="utf-8") for path in site.glob("[dn]*/*.html"))
+    for anchor in {*re.findall(r'class="term .*?href="[^"#]*#(.*?)"', pages)}:
+        expect(page.locator(f'[id="{anchor}"]')).to_have_count(1)
 
 
 def test_the_search_finds_committor(page):
@@ -96,11 +212,21 @@ def test_the_search_finds_committor(page):
     expect(page.locator('[id="sqra_nb.committor"]')).to_be_in_viewport()
 
 
-def test_no_page_is_wider_than_a_phone(page, site):
+# How many formulas have an end that stays off the screen, however far they are scrolled.
+CUT_OFF_FORMULAS = """[...document.querySelectorAll("article mjx-math")].filter(formula => {
+    const start = formula.getBoundingClientRect().left;
+    for (let box = formula; (box = box.parentElement); )
+        if (getComputedStyle(box).overflowX === "auto") box.scrollLeft = box.scrollWidth;
+    return start < 0 || formula.getBoundingClientRect().right > innerWidth;
+}).length"""
+
+
+def test_no_page_is_wider_than_a_phone_and_no_formula_is_cut_off(page, site):
     page.set_viewport_size(PHONE)
     for path in [site / "index.html", *site.glob("[!_]*/*.html")]:
         open_typeset(page, path.relative_to(site).as_posix())
         assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"], path.name
+        assert page.evaluate(CUT_OFF_FORMULAS) == 0, path.name
 
 
 def test_the_reference_has_every_public_name(site):

@@ -6,19 +6,13 @@ from pathlib import Path
 import nbformat
 from nbformat import NotebookNode
 
+from .links import ways_to_run
+from .panel_jobs import PanelJobs
+
 CAPTION = re.compile(r"\A\*(Figure \d+\.) (.*?)\*$", re.MULTILINE | re.DOTALL)
-
-
-def ways_to_run(name: str, repository: str | None) -> str:
-    """Markdown links that lead to a running copy of the notebook `name`.
-
-    `repository` is "OWNER/REPO" on GitHub. Without it there can be no link to Binder.
-    """
-    locally = "[run the course on your computer](../index.md#getting-started)"
-    if repository is None:
-        return locally
-    binder = f"https://mybinder.org/v2/gh/{repository}/HEAD?urlpath=lab/tree/notebooks/{name}"
-    return f"[open this chapter on Binder]({binder}), or {locally}"
+# The notebooks mark the words that speak of JupyterLab's toolbar, of clicking in a picture, and of
+# all else that the website lacks.
+NEEDS_KERNEL = re.compile(r'<span class="needs-kernel">.*?</span>', re.DOTALL)
 
 
 def note(text: str) -> NotebookNode:
@@ -26,9 +20,9 @@ def note(text: str) -> NotebookNode:
     return nbformat.v4.new_markdown_cell(f"```{{container}} run-it\n{text}\n```")
 
 
-def is_panel_hint(output: NotebookNode) -> bool:
-    """Whether an output is the hint under a stored panel, which speaks of JupyterLab's toolbar."""
-    return "sqra-still" in output.get("data", {}).get("text/html", "")
+def shows_panel(cell: NotebookNode) -> bool:
+    """Whether a cell's stored output is that of a panel."""
+    return any("sqra-still" in out.get("data", {}).get("text/html", "") for out in cell.outputs)
 
 
 def describe_picture(cell: NotebookNode, caption: str) -> None:
@@ -39,32 +33,36 @@ def describe_picture(cell: NotebookNode, caption: str) -> None:
         output.get("metadata", {}).get("image/png", {}).pop("height", None)
 
 
-def adapt_chapter(source: Path, target: Path, repository: str | None) -> None:
-    """Copy a notebook. Fold its drawing code, mark its captions, and say how to run its panels."""
+def adapt_text(text: str) -> str:
+    """Drop what needs a kernel, and mark the caption."""
+    return CAPTION.sub(r"```{container} caption\n**\1** \2\n```", NEEDS_KERNEL.sub("", text))
+
+
+def adapt_chapter(source: Path, target: Path, panels: PanelJobs) -> None:
+    """Copy a notebook. Fold its drawing code, mark its captions, and order its panels' frames."""
     notebook = nbformat.read(source, as_version=4)
-    links = ways_to_run(source.name, repository)
-    cells = []
-    for cell in notebook.cells:
-        if cell.cell_type == "markdown":
-            if caption := CAPTION.match(cell.source):
-                picture = next(c for c in reversed(cells) if c.cell_type == "code")
-                describe_picture(picture, caption[2])
-            cell.source = CAPTION.sub(r"```{container} caption\n**\1** \2\n```", cell.source)
-            cells.append(cell)
-            continue
-        if cell.metadata.get("jupyter", {}).get("source_hidden"):
-            cell.metadata.tags = [*cell.metadata.get("tags", []), "hide-input"]
+    links = ways_to_run(source.name)
+    cells, teaching_code = [], []
+    for cell, following in zip(notebook.cells, [*notebook.cells[1:], None], strict=True):
         cells.append(cell)
-        if any(map(is_panel_hint, cell.outputs)):
-            cell.outputs = [output for output in cell.outputs if not is_panel_hint(output)]
-            cells.append(note(f"This is a picture of a panel. To move its sliders, {links}."))
+        if cell.cell_type == "markdown":
+            cell.source = adapt_text(cell.source)
         elif "exercise" in cell.metadata.get("tags", []):
             cell.outputs = []
             cells.append(note(f"To have your answer checked, {links}."))
-    # The opening of each chapter tells its reader to press JupyterLab's button ▸▸.
-    cells.insert(
-        1, note(f"This page has no toolbar, and its code does not run. For that, {links}.")
-    )
+        else:
+            teaching_code.append(cell.source)
+            caption = following and CAPTION.match(NEEDS_KERNEL.sub("", following.source))
+            if shows_panel(cell):
+                placeholder = {"text/html": panels.order(teaching_code, caption[2])}
+                printed = [output for output in cell.outputs if output.output_type == "stream"]
+                cell.outputs = [*printed, nbformat.v4.new_output("display_data", placeholder)]
+            elif caption:
+                describe_picture(cell, caption[2])
+            if cell.metadata.get("jupyter", {}).get("source_hidden"):
+                cell.metadata.tags = [*cell.metadata.get("tags", []), "hide-input"]
+    limits = "On this page, each slider has a few fixed values. For all values and to run the code"
+    cells.insert(1, note(f"{limits}, {links}."))
     notebook.cells = cells
     notebook.metadata.language_info.pygments_lexer = "ipython3"  # which knows lines with %
     nbformat.write(notebook, target)

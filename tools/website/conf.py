@@ -1,6 +1,7 @@
-"""Sphinx's settings for the website. `pages.py` writes the pages that it reads."""
+"""Sphinx's settings for the website. `build.py` writes the pages that it reads."""
 
 import sqra_nb
+from tools.website.links import repository
 
 project = "sqra_nb"
 release = sqra_nb.__version__
@@ -15,7 +16,10 @@ extensions = [
     "sphinx.ext.viewcode",
     # Puts MathJax and its fonts into the site, so that no page asks another server for anything.
     "sphinx-mathjax-offline",
+    "sphinx_copybutton",
+    "tools.website.prose",
 ]
+exclude_patterns = ["downloads"]
 
 # The notebooks are shown with their stored outputs, which the tests keep true.
 nb_execution_mode = "off"
@@ -37,6 +41,14 @@ toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
 html_static_path = ["static"]
-html_css_files = ["course.css"]
+html_css_files = ["course.css", "panels.css"]
+html_js_files = ["panels.js"]
 html_show_copyright = False
 html_copy_source = False
+if repository():
+    link = {"name": "GitHub", "url": f"https://github.com/{repository()}", "html": "Source"}
+    html_theme_options = {"footer_icons": [link | {"class": "source-link"}]}
+
+# The copy button leaves out printed output, and the prompts of a docstring's example.
+copybutton_selector = "div:not(.output) > div.highlight > pre"
+copybutton_exclude = ".linenos, .gp, .go"
