@@ -100,11 +100,8 @@ def _transition_quotient(assembly: Assembly, regions: list[Region]) -> RayleighQ
     outside = ~np.any([region.mask for region in regions], axis=0)
     solver = KilledChain(chain, outside)
     if len(regions) == 1:
-        times = np.zeros(chain.size)
-        times[outside] = solver.solve(np.ones(outside.sum()))
-        return RayleighQuotient.of_escape(chain, times, *regions)
-    backward = regions[0].mask.astype(float)  # the probability of having come from the source
-    backward[outside] = solver.solve((chain.rates @ backward)[outside])
+        return RayleighQuotient.of_escape(chain, solver.solve(np.ones(chain.size)), *regions)
+    backward = solver.extend(regions[0].mask)  # the probability of having come from the source
     return RayleighQuotient.of_flux(chain, backward, regions)
 
 

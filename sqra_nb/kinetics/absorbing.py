@@ -14,8 +14,8 @@ def absorbing_solver(
     """A solver for (shift − Q) x = b on the cells of the mask `inside`, with x = 0 on the others.
 
     Those other cells are absorbing: the process is stopped, or "killed", when it reaches one.
-    For shift = 0, `solver.solve(b)` is ``np.linalg.solve(-Q[inside][:, inside], b)``, except that
-    it works on sparse matrices and keeps its digits at high barriers.
+    For shift = 0, `solver.solve(b)[inside]` is ``np.linalg.solve(-Q[inside][:, inside],
+    b[inside])``, except that it works on sparse matrices and keeps its digits at high barriers.
 
     `what` names the result in messages. `n_solves` is about how often `solve` will be called.
     """

@@ -64,15 +64,11 @@ def committor(model: Model, source: RegionLike, target: RegionLike) -> Array:
     in_source, in_target = disjoint_masks(model, {"source": source, "target": target})
     between = ~(in_source | in_target)
     solver = absorbing_solver(model, between, "the committor")
-
-    # Start with the known values: 1 in the target, and 0 in the source.
-    q = in_target.astype(float)
-    # In (Q q)_i = 0, move the known values to the right-hand side. What is left for the cells in
-    # between is −Q q = b, where b_i is the total rate from cell i straight into the target.
-    hops = model.assembly.chain.rates  # Q without its diagonal
-    rates_into_target = (hops @ q)[between]
-    # As a dense matrix, this would be np.linalg.solve(-Q[between][:, between], rates_into_target).
-    q[between] = solver.solve(rates_into_target)
+    # The known values are 1 in the target, and 0 in the source. In (Q q)_i = 0, move them to the
+    # right-hand side. What is left for the cells in between is −Q q = b, where b_i is the total
+    # rate from cell i straight into the target. As a dense matrix, this would be
+    # q[between] = np.linalg.solve(-Q[between][:, between], b).
+    q = solver.extend(in_target)
     return np.clip(q, 0, 1)  # rounding can overshoot
 
 
@@ -93,9 +89,7 @@ def core_kinetics(model: Model, cores: Array) -> tuple[Array, Array, Array]:
     """
     chain, between = model.assembly.chain, cores.sum(axis=0) == 0
     solver = absorbing_solver(model, between, "the rates between the states", n_solves=len(cores))
-    committors = cores.astype(float)
-    for q in committors:
-        q[between] = solver.solve((chain.rates @ q)[between])  # the same steps as in `committor`
+    committors = np.array([solver.extend(core) for core in cores])
     log_populations = logsumexp(chain.log_stationary, b=np.abs(committors), axis=1)
     # π / population_i in the cells of core i, and zero elsewhere.
     shares = np.exp(np.where(cores, chain.log_stationary - log_populations[:, None], -np.inf))
@@ -252,14 +246,8 @@ def _committor_offsets(model: Model, in_source: Array, in_target: Array) -> tupl
     Returns `offsets[i, m]` = q_i − q_m, whose last two columns are q and q − 1, and for each cell
     the milestone that it is most likely to reach first.
     """
-    between = ~(in_source | in_target)
-    solver = absorbing_solver(model, between, "the committor")
-    ends = np.column_stack([in_source, in_target]).astype(float)
-    rates_into_ends = (model.assembly.chain.rates @ ends)[between]
+    solver = absorbing_solver(model, ~(in_source | in_target), "the committor")
+    # reached_first[i, m] is the probability that m is the first milestone reached from cell i, and
     # differences[a, b] is q_a − q_b between two milestones.
-    first_from_between, differences = solver.milestones(rates_into_ends)
-    # reached_first[i, m] is the probability that m is the first milestone reached from cell i.
-    reached_first = np.zeros((model.n_cells, len(differences)))
-    reached_first[:, -2:] = ends
-    reached_first[between] = first_from_between
+    reached_first, differences = solver.milestones(np.column_stack([in_source, in_target]))
     return np.clip(reached_first @ differences, -1, 1), reached_first.argmax(axis=1)

@@ -48,9 +48,8 @@ def first_passage_times(model: Model, target: RegionLike) -> Array:
     in_target = region_mask(model, target, "target")
     outside = ~in_target
     solver = absorbing_solver(model, outside, "the passage time")
-    times = np.zeros(model.n_cells)
     with np.errstate(over="ignore", invalid="ignore"):
-        times[outside] = solver.solve(np.ones(outside.sum()))
+        times = solver.solve(np.ones(model.n_cells))
     if not np.isfinite(times).all():
         raise underflow_error()
     if outside.any():

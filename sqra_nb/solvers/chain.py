@@ -180,7 +180,7 @@ class Chain:
 
             # Each entry takes 8 bytes for its value and 4 for its column; 13 leaves a margin.
             require_memory(13 * (self.n_links + self.size), f"the rates of {self.size:,} cells")
-            return assemble_rates(*self.outer_and_inner, self.sqrt_stationary)
+            return assemble_rates(self.outer_and_inner, self.sqrt_stationary)
         return sparse.csr_array(self.rates - sparse.diags_array(self.exit_rates))
 
     @cached_property

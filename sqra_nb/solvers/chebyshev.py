@@ -37,7 +37,6 @@ from .modes import (
     ROUNDING,
     TRUSTED,
     Modes,
-    modes_with_bounds,
     ritz_errors,
     rounding_floor,
 )
@@ -255,10 +254,15 @@ class _Iteration:
 
     def modes(self, converged: bool) -> Modes:
         """The wanted modes, with rates in the units of Q. The iteration cannot go on after it."""
-        errors = self.spectral_bound * self.errors if converged else None
-        return modes_with_bounds(
-            self.chain, self.spectral_bound * self.values, errors, self.block.take(self.count)
-        )
+        vectors = self.block.take(self.count)
+        values = self.spectral_bound * self.values[: self.count]
+        # Raise a value that is below its own rounding error, so that all are positive and in order.
+        floor = rounding_floor(self.chain, vectors)
+        rates = np.maximum.accumulate(np.maximum(values, floor))
+        errors = self.spectral_bound * self.errors[: self.count] + floor + (rates - values)
+        # Without convergence, the gaps that `ritz_errors` needs are unknown. It is then only
+        # certain that each eigenvalue lies between zero and its Ritz value.
+        return Modes(rates, errors if converged else rates, vectors, noise=1e-3)
 
 
 @one_blas_thread()  # Large chains use threads of their own, and small ones gain nothing from any.

@@ -79,6 +79,7 @@ def _davidson(space: Subspace, count: int, tolerance: float) -> tuple[Array, Arr
     """
     block_size = count + _N_GUARDS
     errors = np.zeros(count)
+    is_stuck = False
     for iteration in progress(itertools.count(), "eigenvalues"):
         rates, coefficients, energy_fractions, amplification = space.rayleigh_ritz()
         if not len(space.system.free):
@@ -95,7 +96,7 @@ def _davidson(space: Subspace, count: int, tolerance: float) -> tuple[Array, Arr
         residuals = space.residuals(coefficients[:, active], rates[active])
         corrections = space.precondition(residuals)
         errors = _relative_errors(residuals, corrections)
-        is_last = iteration == _MAX_ITERATIONS
+        is_last = is_stuck or iteration == _MAX_ITERATIONS
         if space.system.is_iterative and (is_last or (errors <= goals).all()):
             # One multigrid cycle is enough to improve a vector, but not to bound its error.
             # So solve more accurately before accepting the result.
@@ -110,12 +111,8 @@ def _davidson(space: Subspace, count: int, tolerance: float) -> tuple[Array, Arr
             following = np.r_[count : count + block_size, guard_candidates[: 2 * block_size]]
             others = np.setdiff1d(following, active)
             space.restart(coefficients[:, np.r_[active, others[others < len(rates)]]])
-        if not space.extend(corrections[errors > tolerance]):
-            # The corrections add no new direction, so the iteration cannot improve any further.
-            # Compute the coefficients again, since a restart may just have changed the basis.
-            rates, coefficients, _, amplification = space.rayleigh_ritz()
-            errors = _relative_errors(residuals, space.precondition(residuals, accurate=True))
-            break
+        # If the corrections add no new direction, the iteration cannot improve any further.
+        is_stuck = not space.extend(corrections[errors > tolerance])
     # Add the rounding error made in solving the small eigenvalue problem within the subspace.
     errors = errors[:count] + 8 * EPS * amplification[:count]
     return rates[:count], coefficients[:, :count], errors

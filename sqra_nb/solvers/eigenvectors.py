@@ -24,19 +24,18 @@ def _solve_unknown_entries(chain: Chain, unknown: Array, known_values: Array, ra
 
     `known_values` holds f in all other cells, and zero in the unknown ones.
     """
-    rhs = (chain.rates @ known_values)[unknown]
     # There are two solvers: elimination, and SciPy's iterative BiCGSTAB. On a thin grid, such as a
     # line or a plane, unknown cells can lie many jumps from any known cell, and BiCGSTAB would not
     # converge. So use elimination there, even if it is not the cheapest way.
     if should_factorise(chain) or (is_thin(chain) and fits_in_memory(elimination_bytes(chain))):
-        return KilledChain(chain, unknown, -rate).solve(rhs)
+        return KilledChain(chain, unknown, -rate).extend(known_values)[unknown]
     # Divide each equation by its diagonal entry, which puts all equations on the same scale and
     # helps the iteration to converge (Jacobi preconditioning).
-    cells = np.flatnonzero(unknown)
+    rows = chain.rates[unknown]
     inverse_diagonal = 1 / (chain.exit_rates[unknown] - rate)
-    jumps = sparse.diags_array(inverse_diagonal) @ chain.rates[cells][:, cells]
-    matrix = sparse.eye_array(len(cells)) - jumps
-    return bicgstab(matrix, inverse_diagonal * rhs, rtol=1e-9, maxiter=1000)[0]
+    jumps = sparse.diags_array(inverse_diagonal) @ rows[:, unknown]
+    matrix = sparse.eye_array(unknown.sum()) - jumps
+    return bicgstab(matrix, inverse_diagonal * (rows @ known_values), rtol=1e-9, maxiter=1000)[0]
 
 
 def _right_vector(chain: Chain, vector: Array, rate: float, noise: float) -> Array:

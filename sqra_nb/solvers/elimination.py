@@ -53,10 +53,11 @@ _SENSITIVITY_RTOL = 0.2
 class PinnedSystem:
     """The matrix M = diag(diagonal) − links, split into `pins` and `free` cells.
 
-    If a mask `inside` is given, `links` must be the rates Q_ij among the cells of that mask. If
-    `inside` is None, `links` must be the chain's symmetric couplings K. The rows and columns of M
-    that belong to the free cells form their *block*. Systems with that block are solved by LU
-    factors or by multigrid, whichever is quicker for about `n_solves` systems.
+    If a mask `inside` is given, `links` must be the rates Q_ij, and the cells outside the mask are
+    neither pinned nor free. If `inside` is None, `links` must be the chain's symmetric couplings K.
+    The rows and columns of M that belong to the free cells form their *block*. Systems with that
+    block are solved by LU factors or by multigrid, whichever is quicker for about `n_solves`
+    systems. The attribute `pins` is in the order of elimination: the least probable pin first.
 
     `sensitivity` is a condition number of that block: changing the diagonal by a small fraction
     changes a solution by at most `sensitivity` times that fraction. It is about the number of jumps
@@ -77,25 +78,25 @@ class PinnedSystem:
         n_solves: int,
         add_pins: bool = True,
     ) -> None:
+        cells = np.arange(chain.size) if inside is None else np.flatnonzero(inside)
         # The dense array `harmonic` has one column per pin. Limit it to 40 million entries, but
         # always allow eight pins. If every cell is pinned, that array is empty and needs no limit.
-        max_pins = max(8, min(_MAX_PINS, 40_000_000 // (len(diagonal) + 1)))
-        self.pins = pins if len(pins) == len(diagonal) else pins[:max_pins]
+        max_pins = max(8, min(_MAX_PINS, 40_000_000 // (len(cells) + 1)))
+        self.pins = pins if len(pins) == len(cells) else pins[:max_pins]
         self.sensitivity = 1.0
         self.rounding = Factorisation.backward_error
         self.is_iterative = False
-        if _FEW_PINS < len(self.pins) < len(diagonal):
+        if _FEW_PINS < len(self.pins) < len(cells):
             # With multigrid each pin costs a whole solve, so shallow wells start without a pin.
             n_deep = np.count_nonzero(chain.wells.depths > _DEEP_WELL)
             fewer = self.pins[: max(_FEW_PINS, n_deep)]
             if not should_factorise(chain, n_solves + len(fewer)):
                 self.pins = fewer
         n_initial_pins = len(self.pins)
-        log_stationary = chain.log_stationary if inside is None else chain.log_stationary[inside]
 
         # Each round sets up a solver for the free cells, and pins the traps that it reveals.
         for rounds_left in reversed(range(_MAX_ROUNDS)):
-            self.free = free = np.delete(np.arange(len(diagonal)), self.pins)
+            self.free = free = np.setdiff1d(cells, self.pins, assume_unique=True)
             self.links = links[free][:, free]
             self.diagonal = diagonal[free]
             if not len(free):
@@ -106,7 +107,7 @@ class PinnedSystem:
                 self.solver = IterativeRefinement(
                     self.links,
                     self.diagonal,
-                    log_stationary[free],
+                    chain.log_stationary[free],
                     symmetric=inside is None,
                     can_factorise=factors_within_reach(chain),
                 )
@@ -122,6 +123,7 @@ class PinnedSystem:
                 break
             self.pins = np.r_[self.pins, free[new_pins]]
 
+        self.pins = self.pins[np.argsort(chain.log_stationary[self.pins])]
         self.pins_to_free = links[self.pins][:, self.free]
         self._all_to_pins = links[:, self.pins]
 
@@ -210,11 +212,11 @@ class KilledChain:
     `KilledChain(chain, inside, shift).solve(b)` equals
 
         M = shift * np.eye(inside.sum()) - Q[np.ix_(inside, inside)]
-        x = np.linalg.solve(M, b)
+        x[inside] = np.linalg.solve(M, b[inside])
 
-    and `solve_transposed(b)` equals `np.linalg.solve(M.T, b)`. Both b and x have one entry for each
-    cell inside the mask. For example, with shift = 0 and b = 1 in every cell, x is the mean time
-    until a particle leaves the mask.
+    and `solve_transposed(b)` has `M.T` in place of `M`. Both b and x have one entry for each cell
+    of the chain; b is ignored outside the mask. For example, with shift = 0 and b = 1 in every
+    cell, x is the mean time until a particle leaves the mask.
 
     Such a system describes a particle that is *killed* (removed) when it leaves the mask, and also
     at the rate `shift` everywhere. The dense solve loses its digits at high barriers. Here, for
@@ -224,41 +226,34 @@ class KilledChain:
     """
 
     def __init__(self, chain: Chain, inside: Array, shift: float = 0.0, n_solves: int = 2) -> None:
-        rows = chain.rates[np.flatnonzero(inside)]
-        killing = rows @ (~inside).astype(float) + shift
-        wells = chain.wells.within(inside)
+        self._rates = chain.rates
         self._system = system = PinnedSystem(
             chain,
-            links=rows[:, np.flatnonzero(inside)],
-            diagonal=chain.exit_rates[inside] + shift,
-            pins=np.cumsum(inside)[wells] - 1,  # the wells' indices among the cells inside the mask
+            links=chain.rates,
+            diagonal=chain.exit_rates + shift,
+            pins=chain.wells.within(inside),
             inside=inside,
             n_solves=n_solves,
             add_pins=shift >= 0,
         )
         self.rounding = system.rounding
+        killing = chain.rates @ ~inside + shift
         if len(system.pins):
             # A walk from a pin can also be killed in a free cell, before it reaches another pin.
             killing[system.pins] += system.pins_to_free @ system.solve(killing[system.free])
-        killing = killing[system.pins]
-        # Eliminate the pins in the order of their probability, the least probable one first.
-        self._order = order = np.argsort(chain.log_stationary[inside][system.pins])
-        self._lu = gth_factors(system.pin_links[np.ix_(order, order)], killing[order])
+        self._lu = gth_factors(system.pin_links, killing[system.pins])
         if not self._lu.diagonal().all():
             raise underflow_error()
 
     def _solve_on_pins(self, rhs: Array, transpose: bool) -> Array:
         """Solve the small system that remains on the pins once the free cells are eliminated."""
-        result = np.empty_like(rhs)
-        if len(rhs):
-            factors = (self._lu, np.arange(len(rhs)))  # GTH elimination exchanges no rows.
-            result[self._order] = linalg.lu_solve(factors, rhs[self._order], int(transpose))
-        return result
+        factors = (self._lu, np.arange(len(rhs)))  # GTH elimination exchanges no rows.
+        return linalg.lu_solve(factors, rhs, int(transpose)) if len(rhs) else rhs
 
     def solve(self, rhs: Array) -> Array:
-        """Solve (shift − Q) x = rhs for a column vector x, such as a committor or passage times."""
+        """Solve (shift − Q) x = rhs for a column vector x, such as the passage times."""
         system = self._system
-        result = np.empty_like(rhs)
+        result = np.zeros(len(rhs))
         # First solve for the free cells with x = 0 on the pins. Then solve for the pins, and
         # finally add the effect of the pins' values on the free cells.
         particular = system.solve(rhs[system.free])
@@ -267,10 +262,18 @@ class KilledChain:
         result[system.free] = particular + system.harmonic @ result[system.pins]
         return result
 
+    def extend(self, known: Array) -> Array:
+        """Solve (shift − Q) x = 0 inside the mask, with x = `known` outside, as for a committor.
+
+        `known` must be zero inside the mask.
+        """
+        # Moving the known values to the right-hand side gives b_i = Σ_j Q_ij · known_j.
+        return known + self.solve(self._rates @ known)
+
     def solve_transposed(self, rhs: Array) -> Array:
         """Solve x (shift − Q) = rhs for a row vector x, such as a probability distribution."""
         system = self._system
-        result = np.empty_like(rhs)
+        result = np.zeros(len(rhs))
         free_rhs = rhs[system.free]
         pin_rhs = rhs[system.pins] + free_rhs @ system.harmonic
         result[system.pins] = self._solve_on_pins(pin_rhs, transpose=True)
@@ -279,13 +282,13 @@ class KilledChain:
         )
         return result
 
-    def milestones(self, exits: Array) -> tuple[Array, Array]:
+    def milestones(self, ends: Array) -> tuple[Array, Array]:
         """Represent a committor q such that its tiny differences inside a deep well stay accurate.
 
         q_i is the probability of reaching a target region before a source region, from cell i. Both
-        regions lie outside the mask. `exits` has two columns: the rates from each cell of the mask
-        into the source and into the target. The *milestones* are the pins in their order of
-        elimination, then the source, then the target. Returns two matrices:
+        regions lie outside the mask. `ends` has two columns: the masks of the source and of the
+        target. The *milestones* are the pins in their order of elimination, then the source, then
+        the target. Returns two matrices:
 
             first_hit[i, a]     the probability that a is the first milestone reached from cell i
             differences[a, b]   q_a − q_b, computed without subtracting two values of q
@@ -293,16 +296,16 @@ class KilledChain:
         Their product `first_hit @ differences` holds q_i − q_b for each cell i and milestone b.
         """
         system = self._system
-        n_pins = len(self._order)
-        first_hit = np.zeros((len(exits), n_pins + 2))
-        first_hit[system.pins[self._order], np.arange(n_pins)] = 1
-        first_hit[system.free, :n_pins] = system.harmonic[:, self._order]
+        n_pins = len(system.pins)
+        exits = self._rates @ ends  # the rates from each cell straight into the two regions
+        first_hit = np.hstack([np.zeros((len(ends), n_pins)), ends])
+        first_hit[system.pins, :n_pins] = np.eye(n_pins)
+        first_hit[system.free, :n_pins] = system.harmonic
         first_hit[system.free, n_pins:] = system.solve(exits[system.free])
 
         # Find the effective rates from each pin into the source and the target: directly, through
         # free cells, and (by the triangular solve) through the pins that are eliminated before it.
         pin_exits = exits[system.pins] + system.pins_to_free @ first_hit[system.free, n_pins:]
-        pin_exits = pin_exits[self._order]
         if n_pins:
             pin_exits = linalg.solve_triangular(self._lu, pin_exits, lower=True, unit_diagonal=True)
         # For b > a, next_hit[a, b] is the probability that a walk from pin a reaches milestone b

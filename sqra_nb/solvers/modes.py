@@ -62,17 +62,3 @@ def rounding_floor(chain: Chain, vectors: Iterable[Array]) -> Array:
     result.
     """
     return ROUNDING * np.array([np.einsum("i,i,i", x, x, chain.exit_rates) for x in vectors])
-
-
-def modes_with_bounds(chain: Chain, values: Array, errors: Array | None, vectors: Array) -> Modes:
-    """Make `Modes` of the Ritz `vectors` and their values, with rounding included in the errors.
-
-    A value below its own rounding error is raised to that level, so that every rate is positive.
-    `errors` is None if the iteration did not converge. Then the gaps that `ritz_errors` needs are
-    unknown, and it is only certain that each eigenvalue lies between zero and its Ritz value.
-    """
-    floor = rounding_floor(chain, vectors)
-    values = values[: len(vectors)]
-    rates = np.maximum.accumulate(np.maximum(values, floor))  # The rates must stay in order.
-    bounds = rates if errors is None else errors[: len(vectors)] + floor + (rates - values)
-    return Modes(rates, bounds, vectors, noise=1e-3)

@@ -66,6 +66,17 @@ def _positive_probability(vector: Array, sqrt_pi: Array) -> float:
     return total if significant_total > 0.1 * total else significant_total
 
 
+def _solve_axes(axes: list[Chain], k: int) -> list[Modes]:
+    """The modes of each axis that can be part of the `k` slowest modes of their product."""
+    # Allow 100 bytes for each entry of the largest table of sums in `ProductModes`.
+    require_memory(100 * k * max(min(k, a.size) for a in axes), f"listing {k:,} modes", "lower k")
+    # Identical axes have the same key, and are solved only once.
+    keys = [axis.log_stationary.tobytes() + axis.coupling.data.tobytes() for axis in axes]
+    distinct = dict(zip(keys, axes, strict=True))
+    solved = {key: direct_modes(axis, min(k, axis.size) - 1) for key, axis in distinct.items()}
+    return [solved[key] for key in keys]
+
+
 class ProductModes:
     """The `k` slowest modes of a product of independent chains. Mode 0 is the stationary one.
 
@@ -77,41 +88,23 @@ class ProductModes:
     def __init__(self, factors: list[Chain], k: int, model_error: float = 0.0) -> None:
         self.factors = factors
         self.size = math.prod(factor.size for factor in factors)  # the number of cells
-        if len(factors) == 1:
-            modes = slowest_modes(factors[0], k - 1)
-            self.modes = [modes]
-            self.rates = np.r_[0, modes.rates]
-            self.errors = np.r_[0, modes.errors]
-            # Entry [n, f] says which mode of factor f is part of mode n; 0 is the stationary one.
-            self._factor_modes: Array = np.arange(k)[:, None]
-        else:
-            self._combine(k)
-            # Adding up the factors' rates causes one rounding error per factor.
-            self.errors += (model_error + len(factors) * EPS) * self.rates
-
-    def _combine(self, k: int) -> None:
-        """Solve the factors one by one, each time keeping the `k` smallest sums of their rates."""
-        # Allow 100 bytes for each entry of the largest table of sums.
-        require_memory(
-            100 * k * max(min(k, f.size) for f in self.factors), f"listing {k:,} modes", "lower k"
+        self.modes = (
+            [slowest_modes(factors[0], k - 1)] if len(factors) == 1 else _solve_axes(factors, k)
         )
-        self.modes = []
-        self.rates = np.zeros(1)
-        self.errors = np.zeros(1)
-        self._factor_modes = np.zeros((1, 0), dtype=np.intp)
-        solved: dict[bytes, Modes] = {}  # Identical factors are solved only once.
-        for factor in self.factors:
-            key = factor.log_stationary.tobytes() + factor.coupling.data.tobytes()
-            if key not in solved:
-                solved[key] = direct_modes(factor, min(k, factor.size) - 1)
-            modes = solved[key]
-            self.modes.append(modes)
+
+        # Take in the factors one by one, each time keeping the `k` smallest sums of their rates.
+        self.rates = self.errors = np.zeros(1)
+        # Entry [n, f] says which mode of factor f is part of mode n; 0 is the stationary one.
+        self._factor_modes: Array = np.zeros((1, 0), dtype=np.intp)
+        for modes in self.modes:
             # sums[old, new] combines mode `old` of the earlier factors with mode `new` of this one.
             sums = np.add.outer(self.rates, np.r_[0, modes.rates])
             old, new = np.unravel_index(np.argsort(sums, axis=None, kind="stable")[:k], sums.shape)
             self.rates = sums[old, new]
             self.errors = self.errors[old] + np.r_[0, modes.errors][new]
             self._factor_modes = np.column_stack([self._factor_modes[old], new])
+        # Adding up the factors' rates causes one rounding error per factor.
+        self.errors += (model_error + len(factors) * EPS) * self.rates
 
     def parts(self, n: int) -> list[tuple[int, int]]:
         """The pairs (f, index) for which mode n contains the mode `index` of `self.modes[f]`.
@@ -180,8 +173,7 @@ class ProductModes:
 
 def solve_product(factors: list[Chain], k: int) -> ProductModes:
     """The `k` slowest modes of a product of chains. A single chain is split by axis if possible."""
-    split = split_axes(factors[0]) if len(factors) == 1 else None
-    if split:
+    if len(factors) == 1 and (split := split_axes(factors[0])):
         axes, model_error = split
         return ProductModes(axes, k, model_error)
     return ProductModes(factors, k)

@@ -19,6 +19,7 @@ this module loads the compiler numba.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -76,40 +77,34 @@ def _step(
 
 
 @compiled
-def _fill_rates(outer: Csr, inner: Csr, sqrt_pi: Array, start: int, stop: int, out: Csr) -> None:
-    """Write into `out` the rows of Q for all cells whose outer index is in range(start, stop).
+def _fill_rates(outer: Csr, inner: Csr, sqrt_pi: Array, out: Csr, rows: Array) -> None:
+    """Write into `out` the rows of Q for all cells whose outer index is in `rows`.
 
-    The `indptr` of `out` must be filled already. `inner` must store explicit zeros on its diagonal,
-    which reserve the places for the diagonal of Q.
+    The `indptr` of `out` must be filled already. `outer` and `inner` must store explicit zeros on
+    their diagonals.
     """
     outer_indptr, outer_indices, outer_data = outer
     inner_indptr, inner_indices, inner_data = inner
     indptr, indices, data = out
     row_length = len(inner_indptr) - 1
-    for row in range(start, stop):
-        first = outer_indptr[row]
-        last = outer_indptr[row + 1]
-        split = first + np.searchsorted(outer_indices[first:last], row)
+    for row in rows:
         for i in range(row_length):
             cell = row * row_length + i
-
-            # Copy the cell's couplings K_ij in ascending order of j: first to the cells with a
-            # smaller outer index, then with the same one, and then with a larger one.
+            # Copy the cell's couplings K_ij in ascending order of j. Those within its own row of
+            # cells take the place of the outer matrix's diagonal entry.
             slot = indptr[cell]
-            for link in range(first, split):
-                indices[slot] = outer_indices[link] * row_length + i
-                data[slot] = outer_data[link]
-                slot += 1
-            diagonal_slot = slot
-            for link in range(inner_indptr[i], inner_indptr[i + 1]):
-                indices[slot] = row * row_length + inner_indices[link]
-                data[slot] = inner_data[link]
-                diagonal_slot = slot if inner_indices[link] == i else diagonal_slot
-                slot += 1
-            for link in range(split, last):
-                indices[slot] = outer_indices[link] * row_length + i
-                data[slot] = outer_data[link]
-                slot += 1
+            for link in range(outer_indptr[row], outer_indptr[row + 1]):
+                if outer_indices[link] != row:
+                    indices[slot] = outer_indices[link] * row_length + i
+                    data[slot] = outer_data[link]
+                    slot += 1
+                    continue
+                for inner_link in range(inner_indptr[i], inner_indptr[i + 1]):
+                    indices[slot] = row * row_length + inner_indices[inner_link]
+                    data[slot] = inner_data[inner_link]
+                    if inner_indices[inner_link] == i:
+                        diagonal_slot = slot
+                    slot += 1
 
             # The SqRA formula: Q_ij = K_ij · √π_j / √π_i, and Q_ii makes the row sum to zero.
             exit_rate = 0.0
@@ -135,14 +130,15 @@ class Stencil:
 
     def __init__(self, parts: Sequence[sparse.csr_array], diagonal: Array, scale: float) -> None:
         outer, inner = ((part * scale).astype(diagonal.dtype) for part in parts)
-        row_length = inner.shape[0]
+        self._shape = (outer.shape[0], inner.shape[0])
         # Store the inner matrix by its non-zero diagonals, so that the loops run over whole slices.
-        links = inner.tocoo()
-        offsets, band = np.unique(links.col.astype(np.int64) - links.row, return_inverse=True)
-        bands = np.zeros((len(offsets), row_length), dtype=diagonal.dtype)
-        bands[band, links.col] = links.data
-        self._shape = (outer.shape[0], row_length)
-        self._matrix = (_csr_arrays(outer), offsets, bands, diagonal.reshape(self._shape))
+        bands = inner.todia()
+        self._matrix = (
+            _csr_arrays(outer),
+            bands.offsets,
+            bands.data,
+            diagonal.reshape(self._shape),
+        )
 
     def step(self, vector: Array, previous: Array) -> None:
         """Overwrite `previous` with matrix @ vector − previous.
@@ -169,27 +165,27 @@ class Stencil:
             _step(*self._matrix, vector.reshape(self._shape), chunk.start // row_length, rows)
 
 
-def assemble_rates(
-    outer: sparse.csr_array, inner: sparse.csr_array, sqrt_pi: Array
-) -> sparse.csr_array:
+def assemble_rates(parts: Sequence[sparse.csr_array], sqrt_pi: Array) -> sparse.csr_array:
     """The rate matrix Q of `rates.py`, built without temporary arrays to save memory.
 
     It is written straight into SciPy's CSR format: row after row, each in the order of its columns.
+    `parts` are the outer and the inner matrix of K.
     """
-    # Store explicit zeros on the inner diagonal, to reserve the places for the diagonal of Q.
-    inner = sparse.csr_array(inner + sparse.eye_array(inner.shape[0]))
+    # Store explicit zeros on both diagonals, to reserve the places for the diagonal of Q.
+    outer, inner = (part + sparse.eye_array(part.shape[0]) for part in parts)
+    outer.setdiag(0)
     inner.setdiag(0)
-    # For the cell with outer index a and inner index b, the row of Q has as many entries as row a
-    # of the outer matrix and row b of the inner matrix together.
-    counts = np.add.outer(np.diff(outer.indptr), np.diff(inner.indptr))
+    # For the cell with outer index a and inner index b, the row of Q has the entries of row a of
+    # the outer matrix and of row b of the inner matrix, which share the one on the diagonal.
+    counts = np.add.outer(np.diff(outer.indptr) - 1, np.diff(inner.indptr))
     n_entries = counts.sum()
-    index_type = np.int32 if n_entries < 2**31 else np.int64
-    indptr = np.zeros(counts.size + 1, dtype=index_type)
+    indptr = np.zeros(counts.size + 1, dtype=np.int32 if n_entries < 2**31 else np.int64)
     np.cumsum(counts, out=indptr[1:])
-    indices = np.empty(n_entries, dtype=index_type)
+    indices = np.empty(n_entries, dtype=indptr.dtype)
     data = np.empty(n_entries)
-    inputs = (_csr_arrays(outer), _csr_arrays(inner), sqrt_pi)
+    fill = partial(
+        _fill_rates, _csr_arrays(outer), _csr_arrays(inner), sqrt_pi, (indptr, indices, data)
+    )
     # Split the outer indices into four ranges per thread.
-    edges = np.linspace(0, outer.shape[0], 4 * n_threads() + 1).astype(int)
-    in_parallel(lambda span: _fill_rates(*inputs, *span, (indptr, indices, data)), pairwise(edges))
+    in_parallel(fill, np.array_split(np.arange(len(counts)), 4 * n_threads()))
     return sparse.csr_array((data, indices, indptr), shape=(counts.size, counts.size))

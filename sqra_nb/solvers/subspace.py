@@ -42,23 +42,22 @@ def _committor_basis(chain: Chain, system: PinnedSystem) -> tuple[Array, Array]:
     """
     if len(system.pins) == 1:
         return np.zeros((0, chain.size)), np.zeros(0)
-    order = np.argsort(chain.log_stationary[system.pins])
-    logs = chain.log_stationary[system.pins[order]]
+    logs = chain.log_stationary[system.pins]
     # Convert the couplings between pins to rates, K_ij · √(π_j / π_i). Logarithms prevent overflow.
     log_sqrt_ratio = (logs[None, :] - logs[:, None]) / 2
     with np.errstate(divide="ignore"):
-        rates = np.exp(np.log(np.abs(system.pin_links[np.ix_(order, order)])) + log_sqrt_ratio)
+        rates = np.exp(np.log(np.abs(system.pin_links)) + log_sqrt_ratio)
     # Apply Gaussian elimination to the pins, the least probable first. The diagonal entry of the
     # upper triangular factor U for pin p is the rate from p to the more probable pins, by any
     # route. That equals the energy of the basis vector of p.
-    upper = np.triu(gth_factors(rates, np.zeros(len(order))))[:-1, :-1]
+    upper = np.triu(gth_factors(rates, np.zeros(len(logs))))[:-1, :-1]
     energies = upper.diagonal()
     # Divide each row of U by its diagonal entry, and multiply entry [i, j] by √(π_i / π_j) to get
     # back from the variables of Q to those of A. The columns of the inverse then hold the values of
     # the basis vectors on the pins.
     unit_upper = upper / energies[:, None] * np.exp(-np.abs(log_sqrt_ratio[:-1, :-1]))
-    on_pins = np.zeros((len(energies), len(order)))
-    on_pins[:, order[:-1]] = linalg.solve_triangular(unit_upper, np.eye(len(unit_upper))).T
+    # The identity gets one more column, of zeros, since all of them vanish on the last pin.
+    on_pins = linalg.solve_triangular(unit_upper, np.eye(len(energies), len(logs)), trans="T")
     basis = np.empty((len(energies), chain.size))
     basis[:, system.pins] = on_pins
     basis[:, system.free] = on_pins @ system.harmonic.T
