@@ -88,12 +88,7 @@ class RectangularGrid(Grid):
         self.listed_shape = self.shape
         # An `Axis` stores four floats, or 32 bytes, per bin. Allow twice that for temporary arrays.
         require_memory(64 * sum(self.shape), f"an axis of {max(self.shape):,} bins")
-        self._axes = [
-            Axis.even(lower, upper, n_bins, is_periodic)
-            for (lower, upper), n_bins, is_periodic in zip(
-                self.bounds, self.shape, self.periodic, strict=True
-            )
-        ]
+        self._axes = list(map(Axis.even, *self.bounds.T, self.shape, self.periodic))
 
     @classmethod
     def from_centers(

@@ -60,5 +60,4 @@ def with_ghost_points(sites: Sites) -> Sites:
         positions = wrapped(points + spacings * direction)[leads_out]
         is_in_box = ((positions >= 0) & (positions <= sites.lengths)).all(axis=1)
         ghosts.append(positions[is_in_box])
-    n_ghosts = sum(map(len, ghosts))
-    return replace(sites, points=np.vstack([sites.points, *ghosts]), n_ghosts=n_ghosts)
+    return replace(sites, points=np.vstack([sites.points, *ghosts]))

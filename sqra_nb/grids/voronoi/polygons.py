@@ -33,11 +33,11 @@ class Polygons:
     cells: Array  # the cell index of each polygon
     corners: Array  # the corners of each polygon, counter-clockwise, followed by the padding
     images: Array  # for each edge, the image number of the neighbour behind it, or WALL
-    counts: Array  # the number of corners of each polygon, without the padding
+    is_corner: Array  # false in the padding
 
     def take(self, rows: Array) -> "Polygons":
         """Select the polygons in the given rows."""
-        return Polygons(self.cells[rows], self.corners[rows], self.images[rows], self.counts[rows])
+        return Polygons(*(array[rows] for array in vars(self).values()))
 
     def clip(self, offsets: Array, images: Array) -> "Polygons":
         """Keep the part of each polygon that is nearer to its own point than to one neighbour.
@@ -50,40 +50,29 @@ class Polygons:
         # corner · offset − |offset|²/2 is positive for a corner beyond the bisector.
         beyond = (self.corners * offsets.conj()[:, None]).real - abs(offsets[:, None]) ** 2 / 2
         inside = beyond <= 0
-        is_corner = np.arange(self.corners.shape[1]) < self.counts[:, None]
-        kept = inside & is_corner
-        crossing = inside != np.roll(inside, -1, axis=1)
+        next_corners, next_beyond = np.roll(self.corners, -1, axis=1), np.roll(beyond, -1, axis=1)
+
+        # Find where each edge meets the bisector, by linear interpolation along the edge.
+        with np.errstate(all="ignore"):  # An edge that does not cross may be parallel to it.
+            crossings = (next_corners * beyond - self.corners * next_beyond) / (
+                beyond - next_beyond
+            )
+        # Find the neighbour behind the edge that would start there. If the old edge was leaving the
+        # kept side, the new edge runs along the bisector and borders the new neighbour. If it was
+        # coming back, the new edge is the rest of the old one, with the same neighbour.
+        crossing_images = np.where(inside, images[:, None], self.images)
 
         # Each edge gives the clipped polygon up to two corners: its own first corner if that is
-        # kept, and then a new one if the edge crosses the bisector. Counting these corners along
-        # the polygon gives each its `slot`, the column in the new array of corners.
-        running_count = np.cumsum(kept.astype(np.intp) + crossing, axis=1)
-        counts = running_count[:, -1]
-        corners = np.zeros((len(counts), counts.max()), dtype=complex)
-        edge_images = np.full(corners.shape, WALL)
-
-        # Copy the kept corners, with the neighbours behind the edges that start at them.
-        row, edge = np.nonzero(kept)
-        slot = running_count[row, edge] - 1 - crossing[row, edge]
-        corners[row, slot] = self.corners[row, edge]
-        edge_images[row, slot] = self.images[row, edge]
-
-        # Add a corner where an edge crosses the bisector, by linear interpolation along the edge.
-        row, edge = np.nonzero(crossing)
-        slot = running_count[row, edge] - 1
-        following = (edge + 1) % inside.shape[1]
-        at_start = beyond[row, edge]
-        at_end = beyond[row, following]
-        corners[row, slot] = (
-            self.corners[row, following] * at_start - self.corners[row, edge] * at_end
-        ) / (at_start - at_end)
-        # Record the neighbour behind the edge that starts at each new corner. If the old edge was
-        # leaving the kept side, the new edge runs along the bisector and borders the new neighbour.
-        # If it was coming back, the new edge is the rest of the old one, with the same neighbour.
-        edge_images[row, slot] = np.where(inside[row, edge], images[row], self.images[row, edge])
-
-        padding = np.arange(corners.shape[1]) >= counts[:, None]
-        return Polygons(self.cells, np.where(padding, corners[:, :1], corners), edge_images, counts)
+        # inside, and then a new one if the edge crosses the bisector.
+        is_given = np.dstack([inside & self.is_corner, inside != (next_beyond <= 0)])
+        counts = is_given.sum(axis=(1, 2))
+        is_corner = np.arange(counts.max()) < counts[:, None]
+        corners = np.zeros(is_corner.shape, dtype=complex)
+        edge_images = np.full(is_corner.shape, WALL)
+        corners[is_corner] = np.dstack([self.corners, crossings])[is_given]
+        edge_images[is_corner] = np.dstack([self.images, crossing_images])[is_given]
+        padded = np.where(is_corner, corners, corners[:, :1])
+        return Polygons(self.cells, padded, edge_images, is_corner)
 
 
 def complete_polygons(sites: Sites, cells: Array) -> Iterator[Polygons]:
@@ -104,7 +93,7 @@ def complete_polygons(sites: Sites, cells: Array) -> Iterator[Polygons]:
     (left, bottom), (right, top) = (corner.T for corner in sites.bounding_box(cells[rows]))
     x = np.column_stack([left, right, right, left])
     y = np.column_stack([bottom, bottom, top, top])
-    polygons = Polygons(cells[rows], x + 1j * y, np.full(x.shape, WALL), np.full(len(rows), 4))
+    polygons = Polygons(cells[rows], x + 1j * y, np.full(x.shape, WALL), np.full(x.shape, True))
 
     # If the grid limits its cells to a radius, cut off the rectangle's corners with diagonal walls
     # at that distance. `clip` can do so, since such a wall is the bisector to an imagined point two

@@ -27,18 +27,13 @@ class Sites:
     """
 
     points: Array
+    # The number of points that have a cell. Any further ones are ghost points, which bound cells.
+    n_cells: int
     lengths: Array
     periodic: Array
     shifts: Array
     rounding_error: float  # the absolute floating-point error of the user's coordinates
     radius: float = math.inf  # no cell reaches much farther than this distance from its point
-    # The last `n_ghosts` of `points` are ghost points: they bound other cells, but have no cell.
-    n_ghosts: int = 0
-
-    @property
-    def n_cells(self) -> int:
-        """The number of points that have a cell, which excludes the ghost points."""
-        return len(self.points) - self.n_ghosts
 
     @cached_property
     def diagonals(self) -> Array:

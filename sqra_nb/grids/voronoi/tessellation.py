@@ -11,6 +11,7 @@ bounds the outer cells, but has no cell itself.
 
 from collections.abc import Iterator
 from functools import partial
+from operator import getitem
 
 import numpy as np
 
@@ -60,11 +61,11 @@ def tessellate(sites: Sites) -> tuple[Array, Faces]:
 
 def cell_outlines(sites: Sites) -> list[Array]:
     """The corners of each 2-D cell, counter-clockwise and measured from the box's lower corner."""
-    corners = {}
+    corners: dict[int, Array] = {}
     for part in _compute_cells(sites):
         if isinstance(part, Polygons):
-            for index, row, count in zip(part.cells, part.corners, part.counts, strict=True):
-                corners[index] = np.column_stack([row[:count].real, row[:count].imag])
+            rows = np.dstack([part.corners.real, part.corners.imag])
+            corners.update(zip(part.cells, map(getitem, rows, part.is_corner), strict=True))
         else:
             # `voronoi_cell` gives the corners in no particular order, so sort them by their angle
             # around their mean.

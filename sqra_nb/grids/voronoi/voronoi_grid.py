@@ -95,6 +95,7 @@ class VoronoiGrid(Grid):
         axis_shifts = ([0, -1, 1] if is_periodic else [0] for is_periodic in self.periodic)
         self._sites = Sites(
             points=self._points - self.bounds[:, 0],
+            n_cells=self.n_cells,
             lengths=self._lengths,
             periodic=np.array(self.periodic),
             shifts=np.array(list(product(*axis_shifts))) * self._lengths,
