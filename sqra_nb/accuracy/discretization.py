@@ -150,7 +150,7 @@ def grid_error(
     assembly: Assembly, quotient: RayleighQuotient, axis: int | None = None
 ) -> GridError:
     """Estimate the error of a rate on a rectangular grid, or on one independent `axis` of it."""
-    table = NeighbourTable.of(assembly, quotient.chain, axis)
+    table = NeighbourTable(assembly, quotient.chain, axis)
     tensor_smooth = tensor_resistance = least_error = 0.0
     if assembly.tensor_links:
         table.true_shares, tensor_smooth, tensor_resistance, least_error = tensor_errors(

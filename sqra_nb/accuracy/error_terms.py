@@ -81,9 +81,7 @@ class ErrorTerms:
     unsampled: Array
 
 
-def _face_mean_errors(
-    table: NeighbourTable, cells: Array, axis: int, links: Links
-) -> tuple[Array, Array | float]:
+def _face_mean_errors(links: Links) -> tuple[Array, Array]:
     """The relative errors of each link's π_i Q_ij from averaging u, and from averaging 1/D.
 
     The mean of a function g at two centres exceeds its value on the face between them by h²g″/8.
@@ -91,10 +89,7 @@ def _face_mean_errors(
     h_squared = links.distances**2
     bends = h_squared * links.curvature(links.energy_steps)
     from_energy = -np.clip(bends, -MAX_EXPONENT, MAX_EXPONENT) / 8
-    if not isinstance(table.diffusion, np.ndarray):
-        return from_energy, 0.0
-    inverse_steps = 1 / table.diffusion[axis, links.neighbours] - 1 / table.diffusion[axis, cells]
-    return from_energy, -h_squared * links.diffusion * links.curvature(inverse_steps) / 8
+    return from_energy, -h_squared * links.diffusion * links.curvature(links.inverse_steps) / 8
 
 
 def _difference_quotient_error(links: Links, currents: Array, slopes: Array) -> Array:
@@ -199,7 +194,7 @@ def error_terms(table: NeighbourTable, quotient: RayleighQuotient, cells: Array)
     """
     terms = ErrorTerms(*np.zeros((7, len(cells))))
     corrections = table.corrections
-    has_cubic_faces = table.face_rises is not None
+    has_cubic_faces = bool(table.face_rises)
     volume_errors = np.zeros(len(cells))
     outside_regions = np.ones(len(cells), dtype=bool)
     for region in quotient.regions:
@@ -218,7 +213,7 @@ def error_terms(table: NeighbourTable, quotient: RayleighQuotient, cells: Array)
 
         # 1. The means of u and 1/D on the faces. The square of the error from u serves as an
         # estimate of the next term in the series in h. Cubic faces leave only its third power.
-        from_energy, from_diffusion = _face_mean_errors(table, cells, axis, links)
+        from_energy, from_diffusion = _face_mean_errors(links)
         if has_cubic_faces:
             # Turning a histogram into point values is a rougher step, which triples the error.
             next_term = (3 if table.is_averaged else 1) * np.abs(from_energy) ** 3

@@ -15,7 +15,6 @@ import numpy as np
 from ..assembly import Assembly
 from ..flux import networks
 from ..flux.methods import EXACT_METHODS
-from ..flux.network import product_network
 from ..grids import RectangularGrid
 from ..grids.subsets import find_cells
 from ..solvers.elimination import KilledChain
@@ -48,8 +47,8 @@ class Estimator:
         """The estimator for the model on the same cells with the flux method "exact"."""
         assembly, grid = self.assembly, self.assembly.grid
         places, included = find_cells(assembly.cells, np.arange(grid.n_cells))
-        diffusion = np.resize(assembly.diffusion, (1, assembly.n_cells))[:, places]
-        network = product_network(networks(grid, "exact", diffusion)).among(included)
+        diffusion = assembly.diffusion.take(places, axis=1, mode="clip")
+        network = networks(grid, "exact", diffusion, included)[0].among(included)
         problem = replace(assembly.problem, method="exact")
         return Estimator(replace(assembly, problem=problem, networks=[network]))
 

@@ -12,12 +12,10 @@ from typing import Any
 import numpy as np
 
 from ..assembly import Assembly
-from ..assembly.subcell import SubcellCorrections
-from ..flux.diffusion import harmonic_mean
-from ..grids import RectangularGrid
+from ..flux.diffusion import diffusion_in, harmonic_mean
 from ..grids.rectangular import axes_of
 from ..grids.subsets import adjacent_cells, along_axes, bins_of, find_cells
-from ..inputs.checks import Array, per_axis
+from ..inputs.checks import Array
 from ..solvers.chain import Chain
 
 SIDES = np.array([[-1], [1]])  # the directions to the lower and the upper neighbour, as a column
@@ -37,7 +35,8 @@ class Links:
     has_neighbour: Array  # false towards a wall or an excluded cell
     distances: Array  # to the neighbour's centre; at a wall, to the cell's mirror image in the wall
     energy_steps: Array  # u_j − u_i from cell i to its neighbour j, with u = V/kT
-    diffusion: Array | float  # D on the face between the two cells
+    inverse_steps: Array  # 1/D_j − 1/D_i
+    diffusion: Array  # D on the face between the two cells
     log_conductances: Array  # ln(π_i Q_ij), the log of the equilibrium flow; not ln c_ij
 
     def curvature(self, steps: Array) -> Array:
@@ -49,45 +48,28 @@ class Links:
         return np.where(self.has_neighbour.all(axis=0), second_differences, 0)
 
 
-@dataclass
 class NeighbourTable:
     """The geometry, the equilibrium π and the diffusion coefficient D of a rectangular model.
 
+    With an `axis`, the table holds only that independent axis of the model, whose `chain` is given.
     Cells are numbered as in the model, which skips the grid's excluded cells.
     """
 
-    grid: RectangularGrid
-    kept: Array | None  # the grid indices of the model's cells, ascending; None if it has them all
-    log_stationary: Array  # ln π of each cell
-    diffusion: list[float] | Array  # one constant per axis, or an array (axes, cells)
-    corrections: SubcellCorrections
-    is_averaged: bool  # whether π comes from a histogram, and not from values at the centres
-    face_rises: Array | None  # with cubic faces, the result of `CubicFaces.along_axes`
-    # With a tensor, each cell's share of the true Dirichlet form; see `tensor_errors.py`.
-    true_shares: Array | None = None
-
-    @classmethod
-    def of(cls, assembly: Assembly, chain: Chain, axis: int | None) -> "NeighbourTable":
-        """The table of a model, or of one independent `axis` of it, whose chain is given."""
-        grid: Any = assembly.grid
-        diffusion: Any = assembly.diffusion
-        if isinstance(diffusion, np.ndarray):
-            diffusion = np.broadcast_to(diffusion, (grid.ndim, assembly.n_cells))
-        else:
-            diffusion = per_axis(diffusion, grid.ndim, "diffusion")
+    def __init__(self, assembly: Assembly, chain: Chain, axis: int | None) -> None:
+        self.grid: Any = assembly.grid
+        self.kept, self.corrections = assembly.kept, assembly.corrections
+        self.log_stationary, self.diffusion = chain.log_stationary, assembly.diffusion
+        self.is_averaged = assembly.problem.surface.averaged  # whether π comes from a histogram
+        # With cubic faces, the rise on each cell's upper face along each axis; otherwise empty.
+        self.face_rises = assembly.face_rises
         if axis is not None:
-            grid, diffusion = along_axes(grid, [axis]), [diffusion[axis]]
-        rises = assembly.face_rises[axis or 0] if assembly.face_rises else None
-        is_averaged = assembly.problem.surface.averaged
-        return cls(
-            grid,
-            assembly.kept,
-            chain.log_stationary,
-            diffusion,
-            assembly.corrections,
-            is_averaged,
-            rises,
-        )
+            self.grid = along_axes(self.grid, [axis])
+            self.diffusion = self.diffusion.take([axis], axis=0, mode="clip")
+            self.face_rises = self.face_rises[axis : axis + 1]
+        elif len(assembly.factors) > 1:  # Spread each axis's rises from its bins over all cells.
+            self.face_rises = [x.ravel() for x in np.meshgrid(*self.face_rises, indexing="ij")]
+        # With a tensor, each cell's share of the true Dirichlet form; see `tensor_errors.py`.
+        self.true_shares: Array | None = None
 
     def links(self, cells: Array, axis: int) -> Links:
         """The links from these cells to their lower and upper neighbours along an axis."""
@@ -114,11 +96,10 @@ class NeighbourTable:
         log_here = self.log_stationary[cells] - log_widths[bins]
         log_there = self.log_stationary[neighbours] - log_widths[next_bins]
         log_on_faces = (log_here + log_there) / 2
-        if self.face_rises is not None:  # A cell's lower face is the upper one of its neighbour.
-            log_on_faces -= self.face_rises[axis, [neighbours[0], cells]]
-        diffusion = self.diffusion[axis]
-        if isinstance(diffusion, np.ndarray):
-            diffusion = harmonic_mean(diffusion[cells], diffusion[neighbours])
+        if self.face_rises:  # A cell's lower face is the upper one of its neighbour.
+            log_on_faces -= self.face_rises[axis].take([neighbours[0], cells])
+        here, there = (diffusion_in(self.diffusion, axis, ends) for ends in (cells, neighbours))
+        diffusion = harmonic_mean(here, there)
         return Links(
             bins=bins,
             widths=line.widths[bins],
@@ -126,6 +107,7 @@ class NeighbourTable:
             has_neighbour=has_neighbour,
             distances=distances,
             energy_steps=log_here - log_there,
+            inverse_steps=1 / there - 1 / here,
             diffusion=diffusion,
             log_conductances=log_on_faces + np.log(diffusion / distances),
         )

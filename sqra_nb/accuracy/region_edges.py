@@ -9,7 +9,7 @@ resistivity, the resistance per length, is proportional to exp(u)/D.
 import numpy as np
 
 from ..assembly import Assembly
-from ..flux.diffusion import harmonic_mean
+from ..flux.diffusion import diffusion_in, harmonic_mean
 from ..grids.base import box_lengths, minimum_image, wrap_into_box
 from ..grids.subsets import mesh_of
 from ..inputs.checks import Array
@@ -39,10 +39,9 @@ def _excess_resistance(assembly: Assembly, region: Region, outer: Array, inner: 
     u = assembly.u
     steps = (u[inner] - u[outer]).clip(-MAX_EXPONENT, MAX_EXPONENT)
     resistivity = np.exp(steps[:, None] * (_ALONG_LINK - 0.5))
-    if isinstance(assembly.diffusion, np.ndarray):
-        axis = np.abs(vectors).argmax(axis=1) % len(assembly.diffusion)
-        near, far = assembly.diffusion[axis, [outer, inner], None]
-        resistivity *= harmonic_mean(near, far) / np.where(is_past_face, far, near)
+    axes = np.abs(vectors).argmax(axis=1)
+    near, far = diffusion_in(assembly.diffusion, axes, [outer, inner])[..., None]
+    resistivity *= harmonic_mean(near, far) / np.where(is_past_face, far, near)
     # If u rises into the region, the sum of the links' resistances up to there is smaller than the
     # integral of the resistivity. The shortfall is the Euler–Maclaurin boundary term.
     shortfall = np.exp(steps / 2) * steps / 24

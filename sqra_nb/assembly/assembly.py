@@ -90,14 +90,14 @@ class Assembly:
     problem: Problem
     networks: list[Network]  # c and w: for each axis, or for all at once. See `_PLAIN_MAX_CELLS`.
     factor_energies: list[Array]  # one array for each factor, in the potential's unit
-    # Constants, or an array over the model's cells. With a tensor, this is the D of a narrow
-    # channel along each axis.
+    # D in the model's cells. With a tensor, this is the D of a narrow channel along each axis.
     diffusion: Diffusion
     kept: Array | None = None  # the grid indices of the model's cells; None if it has all of them
     loss_warning: str | None = None  # set if cells that matter were left out
     corrections: SubcellCorrections = field(default_factory=SubcellCorrections)
     tensor_links: TensorLinks | None = None  # the source of c, if D is a full tensor
-    face_rises: Sequence[Array] = ()  # with cubic faces, each factor's `CubicFaces.along_axes`
+    # With cubic faces, the rises along each axis, over the cells of the factor that has this axis.
+    face_rises: Sequence[Array] = ()
 
     def __post_init__(self) -> None:
         self.grid, self.kT = self.problem.grid, self.problem.kT

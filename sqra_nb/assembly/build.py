@@ -14,19 +14,20 @@ import numpy as np
 
 from ..flux import Network, networks
 from ..flux.cubic_faces import FACE_RULES, CubicFaces
-from ..flux.diffusion import MAX_SEAM_JUMP, Diffusion, parse_diffusion, require_no_jump_at_seam
-from ..flux.methods import EXACT_METHODS, check_method, exact_network_on
+from ..flux.diffusion import Diffusion, parse_diffusion
+from ..flux.methods import EXACT_METHODS, axis_networks, check_method, exact_network_on
 from ..flux.network import product_network
 from ..flux.tensor import conditional_diffusion, require_tensor_grid, tensor_links
 from ..grids import RectangularGrid
+from ..grids.periodicity import require_periodic
 from ..grids.subsets import along_axes
-from ..inputs.checks import Array, DiscretizationError, brief, one_of, per_axis
-from ..inputs.fields import cell_values, evaluate, require_periodic
+from ..inputs.checks import Array, DiscretizationError, brief, one_of
+from ..inputs.fields import cell_values, evaluate
 from ..potentials import SeparablePotential
 from . import cutoff
 from .assembly import Assembly, Problem, in_kT, require_cells
 from .flood_fill import FloodFill
-from .subcell import subcell_corrections
+from .subcell import SubcellCorrections, boundary_corrections, missed_resistivity
 
 # A model whose rates overflow keeps the cells up to this many kT. Above it, their probability is
 # too small for a float.
@@ -49,14 +50,12 @@ class _Cells:
         """Only the cells of the mask `chosen`."""
         if chosen.all():
             return self
-        diffusion = self.diffusion
-        if isinstance(diffusion, np.ndarray):
-            diffusion = diffusion[:, chosen]
+        is_constant = self.diffusion.shape[1] == 1
         return replace(
             self,
             kept=np.flatnonzero(chosen) if self.kept is None else self.kept[chosen],
             energies=self.energies[chosen],
-            diffusion=diffusion,
+            diffusion=self.diffusion if is_constant else self.diffusion[:, chosen],
             networks=[product_network(self.networks).among(chosen)],
         )
 
@@ -83,13 +82,8 @@ def assemble(problem: Problem) -> Assembly:
     assembly = _axis_by_axis(problem) or route(problem)
     if assembly.overflows:
         assembly = _without_highest_cells(problem, route)
-    require_periodic(
-        grid,
-        potential,
-        "potential",
-        lambda a, b: np.abs(a - b) > MAX_SEAM_JUMP * problem.kT,
-        assembly.kept if has_seeds else None,
-    )
+    visited = assembly.kept if has_seeds else None
+    require_periodic(grid, potential, "potential", lambda energies: energies / problem.kT, visited)
     return assembly
 
 
@@ -148,13 +142,14 @@ def _axis_by_axis(problem: Problem) -> Assembly | None:
     if not np.isfinite(np.concatenate(terms)).all():
         return None  # Cells must then be excluded or refused one by one.
     diffusion = parse_diffusion(grid, parts)
-    flux_networks = networks(grid, problem.method, diffusion)
+    check_method(grid, problem.method, diffusion)
+    flux_networks = axis_networks(grid, diffusion)
     rises = []
     if problem.faces == "cubic":
-        for axis, value in enumerate(per_axis(diffusion, grid.ndim, "diffusion")):
+        for axis, value in enumerate(np.resize(diffusion, (grid.ndim, 1, 1))):
             line, bins = along_axes(grid, [axis]), np.arange(grid.shape[axis])
-            rises.append(CubicFaces(line, bins, in_kT(terms[axis], problem.kT), False).along_axes())
-            flux_networks[axis] = exact_network_on(line, bins, value, rises[-1])
+            rises += CubicFaces(line, bins, in_kT(terms[axis], problem.kT), False).along_axes()
+            flux_networks[axis] = exact_network_on(line, bins, value, rises[-1:])
     return Assembly(problem, flux_networks, terms, diffusion, face_rises=rises)
 
 
@@ -167,9 +162,9 @@ def _from_seeds(problem: Problem) -> Assembly:
             "seeds need max_energy, the height above the minimum at which the model ends; try "
             f"{16 * problem.kT:.3g} (16 kT), or numpy.inf if walls of +inf enclose the seeds"
         )
-    check_method(grid, problem.method, 1.0)
     fill = FloodFill(grid, problem.potential, problem.seeds, problem.max_energy)
     diffusion = parse_diffusion(grid, problem.diffusion_parts, fill.cells)
+    check_method(grid, problem.method, diffusion)
     network = exact_network_on(grid, fill.cells, diffusion)
     cells = _Cells(fill.cells, fill.energies(fill.cells), fill.energies, diffusion, [network])
     return _link(problem, _main_piece(problem, cells, lambda _: "raise max_energy"))
@@ -196,14 +191,15 @@ def _link(problem: Problem, cells: _Cells) -> Assembly:
         if problem.faces == "cubic":
             u = in_kT(cells.energies, problem.kT)
             faces = CubicFaces(grid, indices, u, problem.surface.averaged)
-            rises = [faces.along_axes()]
+            rises = faces.along_axes()
         if tensor:
             links, diffusion = tensor_links(grid, tensor, indices, faces)
             # A jump at the seam in one entry shows in the sum of all entries, which is positive.
-            require_no_jump_at_seam(
+            require_periodic(
                 grid,
                 lambda *x: tensor(*x).sum(axis=(-1, -2)),
                 "sum of the diffusion tensor's entries",
+                np.log,
                 kept,
             )
             # All cells are equal, so their weights are 1.
@@ -212,13 +208,15 @@ def _link(problem: Problem, cells: _Cells) -> Assembly:
                 partial(conditional_diffusion, tensor, axis) for axis in range(grid.ndim)
             ]
         else:
-            flux_networks = [exact_network_on(grid, indices, diffusion, *rises)]
+            flux_networks = [exact_network_on(grid, indices, diffusion, rises)]
 
     # For the estimate of the grid error only: look at the potential and D between the centres.
-    # Each goes in as a pair: what the user gave, and its values at the centres (or their look-up).
-    corrections = subcell_corrections(
-        grid, kept, (problem.potential, cells.energy_of), (given_diffusion, diffusion), problem.kT
-    )
+    corrections = SubcellCorrections()
+    if kept is not None:
+        corrections = boundary_corrections(
+            grid, kept, problem.potential, cells.energy_of, problem.kT
+        )
+    corrections.missed_resistivity = missed_resistivity(grid, kept, given_diffusion, diffusion)
     return Assembly(
         problem,
         flux_networks,

@@ -122,6 +122,6 @@ class CubicFaces:
         rises += (to_centres + to_centres[rows.ahead]) / 2
         return rises.clip(-_MAX_RISE, _MAX_RISE)
 
-    def along_axes(self) -> Array:
-        """The rise on the upper face of each cell along each axis, with shape (axes, cells)."""
-        return np.array([self.rises(unit) for unit in self._units])
+    def along_axes(self) -> list[Array]:
+        """For each axis, the rise on the upper face of each cell."""
+        return list(map(self.rises, self._units))

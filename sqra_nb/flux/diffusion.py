@@ -1,24 +1,19 @@
 """The diffusion coefficient D: from what the user gives to values on cells and on faces."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..grids import Grid, RectangularGrid
+from ..grids.periodicity import require_periodic
 from ..grids.rectangular import face_axes
 from ..grids.subsets import FieldOnCells
 from ..inputs.checks import Array, as_floats, per_axis, positive_number
-from ..inputs.fields import (
-    align_by_labels,
-    cell_values,
-    describe_cell,
-    require_periodic,
-)
+from ..inputs.fields import align_by_labels, cell_values, describe_cell
 from ..inputs.interfaces import DiffusionLike, FieldLike
 
-# Where a periodic axis wraps around, a jump of more than this in ln D or in V/kT is refused.
-MAX_SEAM_JUMP = 0.1
-
-# D after parsing: a constant, one constant per axis, or an array (1, cells) or (axes, cells).
-Diffusion = float | tuple[float, ...] | Array
+# D after parsing. The array has one row for each axis and one column for each cell. A single row
+# serves all axes, and a single column all cells.
+Diffusion = Array
 
 
 def _is_number(given: object) -> bool:
@@ -41,13 +36,13 @@ def diffusion_parts(grid: Grid, diffusion: DiffusionLike) -> list[FieldLike]:
 
 
 def parse_diffusion(grid: Grid, parts: list[FieldLike], cells: Array | None = None) -> Diffusion:
-    """D as plain numbers if it is the same everywhere, and otherwise as an array over the cells.
+    """D as an array, with a single column if it is given by plain numbers.
 
     `parts` comes from `diffusion_parts`. Given `cells`, D is evaluated on those alone.
     """
-    numbers = tuple(positive_number(part, "diffusion") for part in parts if _is_number(part))
+    numbers = [[positive_number(part, "diffusion")] for part in parts if _is_number(part)]
     if len(numbers) == len(parts):
-        return numbers[0] if len(set(numbers)) == 1 else numbers
+        return np.array(numbers if np.ptp(numbers) else numbers[:1])
     try:
         per_cell = np.array([_evaluate_on(grid, part, cells) for part in parts])
     except ValueError as error:
@@ -57,13 +52,8 @@ def parse_diffusion(grid: Grid, parts: list[FieldLike], cells: Array | None = No
     if cells is not None:
         _require_positive(grid, per_cell, cells)
     for part in parts:
-        require_no_jump_at_seam(grid, part, "diffusion", cells)
+        require_periodic(grid, part, "diffusion", np.log, cells)
     return per_cell
-
-
-def require_no_jump_at_seam(grid: Grid, field: FieldLike, name: str, cells: Array | None) -> None:
-    """Refuse a positive function, such as D, that is not periodic along the periodic axes."""
-    require_periodic(grid, field, name, lambda a, b: np.abs(np.log(a / b)) > MAX_SEAM_JUMP, cells)
 
 
 def _evaluate_on(grid: Grid, part: FieldLike, cells: Array | None) -> Array:
@@ -98,20 +88,20 @@ def harmonic_mean(one: Array, other: Array) -> Array:
     return 2 / (1 / one + 1 / other)
 
 
-def diffusion_on_faces(
-    grid: Grid, diffusion: Diffusion, included: Array | None
-) -> tuple[Array | float, float]:
-    """D on each face of the grid, and its mean over the `included` cells (a mask, or all)."""
-    if not isinstance(diffusion, np.ndarray):
-        constant = float(np.mean(diffusion))
-        return constant, constant
-    if included is None:
-        included = np.ones(grid.n_cells, dtype=bool)
-    _require_positive(grid, diffusion[:, included], np.flatnonzero(included))
-    mean = float(diffusion[:, included].mean())
+def diffusion_in(diffusion: Diffusion, axis: Array | int, cells: ArrayLike) -> Array:
+    """D along an axis in these cells, which are numbered like the columns of `diffusion`."""
+    n_rows, n_columns = diffusion.shape
+    return diffusion[axis % n_rows, np.minimum(cells, n_columns - 1)]
+
+
+def diffusion_on_faces(grid: Grid, diffusion: Diffusion, included: Array) -> tuple[Array, float]:
+    """D on each face of the grid, and its mean over the cells of the mask `included`."""
+    cells = np.flatnonzero(included)
+    in_model = diffusion.take(cells, axis=1, mode="clip")
+    _require_positive(grid, in_model, cells)
+    mean = float(in_model.mean())
     # An excluded cell may have no valid D. Its faces are dropped later, so any value will do.
     per_cell = np.where(included, diffusion, mean)
     # With one D per axis, a face takes that of the axis along which it is crossed.
     axis = face_axes(grid) if isinstance(grid, RectangularGrid) and len(diffusion) > 1 else 0
-    on_one_side, on_other_side = per_cell[axis, grid.faces.cells.T]
-    return harmonic_mean(on_one_side, on_other_side), mean
+    return harmonic_mean(*per_cell[axis, grid.faces.cells.T]), mean

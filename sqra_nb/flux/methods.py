@@ -16,6 +16,8 @@ the exact c_ij is Φ·S_ij, with the flux Φ = D/h_ij; hence the name.
 axis of a rectangular grid with constant D. Scaling c and w by a common factor changes no rate.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 
@@ -24,7 +26,7 @@ from ..grids.axis import Axis
 from ..grids.hexagonal import rows_of
 from ..grids.rectangular import axes_of
 from ..grids.subsets import adjacent_cells, bins_of, find_cells, volumes_of
-from ..inputs.checks import Array, one_of, per_axis
+from ..inputs.checks import Array, one_of
 from .diffusion import Diffusion, diffusion_on_faces, harmonic_mean
 from .minimization import Minimization
 from .network import Network, face_matrix
@@ -90,32 +92,34 @@ def _unit_conductances(
     return _exact(grid)
 
 
-def networks(
-    grid: Grid, method: str | Minimization, diffusion: Diffusion, included: Array | None = None
-) -> list[Network]:
-    """Apply a flux method to a grid. The list usually holds a single network.
+def axis_networks(grid: RectangularGrid, diffusion: Diffusion) -> list[Network]:
+    """The exact method for a constant D, as one small network per axis, which lists no faces."""
+    return list(map(_exact_on_line, axes_of(grid), np.resize(diffusion, grid.ndim)))
 
-    A rectangular grid with constant D gets one small network per axis instead, which saves listing
-    its faces; `product_network` joins them. D must be valid in the cells of the mask `included`.
+
+def networks(
+    grid: Grid, method: str | Minimization, diffusion: Diffusion, included: Array
+) -> list[Network]:
+    """Apply a flux method to a grid. D must be valid in the cells of the mask `included`.
+
+    The list holds a single network, or the `axis_networks`, which `product_network` joins.
     """
     check_method(grid, method, diffusion)
-    is_constant = not isinstance(diffusion, np.ndarray)
+    is_constant = diffusion.shape[1] < grid.n_cells
     if isinstance(grid, RectangularGrid) and method in EXACT_METHODS and is_constant:
-        # The most common case, and that of the ring in chapter 1.
-        diffusion_per_axis = per_axis(diffusion, grid.ndim, "diffusion")
-        return list(map(_exact_on_line, axes_of(grid), diffusion_per_axis))
+        return axis_networks(grid, diffusion)  # the most common case, as for the ring in chapter 1
     face_diffusion, mean_diffusion = diffusion_on_faces(grid, diffusion, included)
     conductances, weights = _unit_conductances(grid, method, mean_diffusion)
     return [Network(face_matrix(grid.faces, face_diffusion * conductances, grid.n_cells), weights)]
 
 
 def exact_network_on(
-    grid: RectangularGrid, cells: Array, diffusion: Diffusion, rises: Array | None = None
+    grid: RectangularGrid, cells: Array, diffusion: Diffusion, rises: Sequence[Array] = ()
 ) -> Network:
     """The exact method on some cells of a grid that is too large to list all its faces.
 
-    `cells` are ascending grid indices. An array of D and the `rises` of cubic faces (see
-    `cubic_faces.py`) both have one column for each of these cells.
+    `cells` are ascending grid indices. D and the `rises` of cubic faces (see `cubic_faces.py`)
+    are given for these cells only.
     """
     volumes = volumes_of(grid, cells)
     # For each cell and axis, the next cell up that axis, and the conductance of the face to it.
@@ -124,11 +128,8 @@ def exact_network_on(
     for number, axis in enumerate(axes_of(grid)):
         adjacent = adjacent_cells(grid, cells, number, 1)
         following[:, number], is_included = find_cells(cells, adjacent)
-        if isinstance(diffusion, np.ndarray):
-            values = diffusion[number % len(diffusion)]  # a single row serves all axes
-            face_diffusion = harmonic_mean(values, values[following[:, number]])
-        else:
-            face_diffusion = per_axis(diffusion, grid.ndim, "diffusion")[number]
+        values = diffusion[number % len(diffusion)]
+        face_diffusion = harmonic_mean(values, values.take(following[:, number], mode="clip"))
         # Each bin needs the distance to the next centre. Between walls there is one gap fewer than
         # bins, so append a placeholder for the last bin, which has no face on that side.
         distances = np.r_[axis.gaps, 1][: len(axis.widths)]
@@ -136,8 +137,8 @@ def exact_network_on(
         area_over_distance = volumes / (axis.widths * distances)[bins_of(grid, cells, number)]
         has_face = is_included & (adjacent != cells)
         conductances[:, number] = has_face * face_diffusion * area_over_distance
-    if rises is not None:
-        conductances *= np.exp(-rises.T)
+    if rises:
+        conductances *= np.exp(-np.transpose(rises))
     # A CSR matrix stores its rows one after another, and where each of them starts.
     row_starts = np.arange(0, following.size + 1, grid.ndim, dtype=np.int32)
     one_way = sparse.csr_array(
@@ -164,8 +165,7 @@ def check_method(grid: Grid, given: str | Minimization, diffusion: Diffusion) ->
             f'method "rectangular" needs an evenly spaced RectangularGrid, but {this_grid}'
             f'{" with uneven spacing" if is_rectangular else ""}; use "exact" or "neighbors"'
         )
-    is_per_axis = np.iterable(diffusion) and len(diffusion) > 1
-    if is_per_axis and not (is_rectangular and method in EXACT_METHODS):
+    if len(diffusion) > 1 and not (is_rectangular and method in EXACT_METHODS):
         raise ValueError(
             'one diffusion coefficient per axis needs a RectangularGrid and method "exact" or '
             f'"rectangular", but {this_grid} with "{method}"; rescale the axes to make it isotropic'

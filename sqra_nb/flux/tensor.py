@@ -16,9 +16,9 @@ from ..grids import Grid, RectangularGrid
 from ..grids.rectangular import axes_of
 from ..grids.subsets import bins_of, mesh_of, neighbour_indices
 from ..inputs.checks import Array, as_floats, brief
-from ..inputs.fields import describe_cell, describe_place, with_axis_arguments
+from ..inputs.fields import describe_cell, point_by_point, with_axis_arguments
 from ..inputs.interfaces import Function
-from ..inputs.resources import progress, require_memory
+from ..inputs.resources import require_memory
 from .cubic_faces import CubicFaces
 from .selling import TensorLinks
 
@@ -99,8 +99,8 @@ class DiffusionTensor:
         mesh = np.broadcast_arrays(*(as_floats(x, "coordinates") for x in coordinates))
         square = (len(mesh), len(mesh))
         if callable(self.matrix):
-            points = np.column_stack([x.ravel() for x in mesh])
-            return _evaluate(self.matrix, points).reshape(mesh[0].shape + square)
+            flat_mesh = np.reshape(mesh, (len(mesh), -1))
+            return _evaluate(self.matrix, flat_mesh).reshape(mesh[0].shape + square)
         if self.matrix.shape != square:
             raise ValueError(
                 f"the tensor has shape {self.matrix.shape}, which does not fit here; give a matrix "
@@ -113,21 +113,10 @@ class DiffusionTensor:
         return f"DiffusionTensor({brief(np.asarray(self.matrix).tolist())})"
 
 
-def _at_point(function: Function, point: Array) -> Array:
-    """The matrix that the user's function gives at a single point."""
-    try:
-        return as_floats(function(*point), "its value").reshape(len(point), len(point))
-    except (TypeError, ValueError, IndexError, ArithmeticError) as error:
-        raise ValueError(
-            f"the diffusion tensor fails at {describe_place(point)} ({error}); it must take one "
-            f"coordinate per axis and return a matrix of shape {len(point), len(point)} per point"
-        ) from error
-
-
-def _at_all_points(function: Function, points: Array) -> Array:
+def _at_all_points(function: Function, mesh: Array) -> Array:
     """Call the user's function once for all points. Raise ValueError if it is not made for that."""
-    n_points, ndim = points.shape
-    result = function(*points.T.copy())
+    ndim, n_points = mesh.shape
+    result = function(*mesh.copy())
     if getattr(result, "shape", None) != (n_points, ndim, ndim):
         # The result may be a list of rows, whose entries are numbers or arrays over the points.
         entries = [[np.broadcast_to(entry, n_points) for entry in row] for row in result]
@@ -135,20 +124,21 @@ def _at_all_points(function: Function, points: Array) -> Array:
     return as_floats(result, "the tensor").reshape(n_points, ndim, ndim)
 
 
-def _evaluate(function: Function, points: Array) -> Array:
-    """The matrices at the rows of `points`: from one call if possible, or else point by point."""
-    function = with_axis_arguments(function, list(points.T), "diffusion tensor")
+def _evaluate(function: Function, mesh: Array) -> Array:
+    """The matrices at the columns of `mesh`: from one call if possible, or else point by point."""
+    name, square = "diffusion tensor", (len(mesh), len(mesh))
+    function = with_axis_arguments(function, list(mesh), name)
     with suppress(TypeError, ValueError, IndexError):
-        tensors = _at_all_points(function, points)
+        tensors = _at_all_points(function, mesh)
         # A function that is written for one point may accept arrays and mix them up, as with
         # numpy.linalg.norm. So try a few points alone, unless the function takes only arrays.
-        picks = np.random.default_rng(0).integers(len(points), size=5)
+        picks = np.random.default_rng(0).integers(len(tensors), size=5)
         alone = tensors[picks]
         with suppress(ValueError):
-            alone = np.array([_at_point(function, point) for point in points[picks]])
+            alone = point_by_point(function, list(mesh[:, picks]), name, square)
         if not (np.abs(alone - tensors[picks]) > _TOLERANCE * _scales(alone)).any():
             return tensors
-    return np.array([_at_point(function, x) for x in progress(points, "evaluating the tensor")])
+    return point_by_point(function, list(mesh), name, square)
 
 
 def _scales(tensors: Array) -> Array:

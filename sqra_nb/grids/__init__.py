@@ -4,6 +4,7 @@ base.py          what all grids share: centres, volumes and the faces between ce
 rectangular.py   box-shaped cells in any dimension; axis.py holds the bins along one axis
 hexagonal.py     hexagons in the plane
 voronoi/         Voronoi cells around arbitrary points
+periodicity.py   the check that a function is periodic along the periodic axes
 subsets.py       the geometry of selected cells, for grids too large to list in full
 """
 

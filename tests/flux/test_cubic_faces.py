@@ -170,6 +170,11 @@ def test_every_route_of_the_assembly_gives_the_same_model():
         assert_allclose(other.rate_matrix.toarray(), whole.rate_matrix.toarray(), rtol=1e-10)
     errors = sq.Model(grid, separable, diffusion=(1, 2), **options).spectrum(2).grid_errors
     assert_allclose(errors, whole.spectrum(2).grid_errors, rtol=1e-6)
+    by_axis, expected = (
+        sq.reactive_flux(model, lambda x, y: x < -0.5, lambda x, y: x > 0.5)
+        for model in (sq.Model(grid, separable, diffusion=(1, 2), **options), whole)
+    )
+    assert_allclose([by_axis.rate, by_axis.grid_error], [expected.rate, expected.grid_error], 1e-6)
 
 
 def test_a_valley_that_is_grown_from_seeds():

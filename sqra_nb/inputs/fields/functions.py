@@ -104,17 +104,20 @@ def _as_values(value: object, name: str) -> Array:
     return as_floats(value, name, masked=np.inf)
 
 
-def _point_by_point(function: Function, mesh: Sequence[Array], name: str) -> Array:
-    """Call the function once for each point of the mesh, and return the values as a flat array."""
+def point_by_point(
+    function: Function, mesh: Sequence[Array], name: str, shape: tuple[int, ...] = ()
+) -> Array:
+    """Call the function once for each point of the mesh, and list its values of this `shape`."""
     points = np.broadcast(*mesh)
-    values = np.empty(points.size)
+    values = np.empty((points.size, *shape))
     for index, point in enumerate(progress(points, f"evaluating the {name}", points.size)):
         try:
-            values[index] = _as_values(function(*point), "its value").item()
+            values[index] = _as_values(function(*point), "its value").reshape(shape)
         except (TypeError, ValueError, IndexError, ArithmeticError) as error:
+            wanted = f"a matrix of shape {shape}" if shape else "one number"
             raise ValueError(
                 f"the {name} fails at {describe_place(point)} ({error}); it must take one "
-                "coordinate per axis and return one number per point"
+                f"coordinate per axis and return {wanted} per point"
             ) from error
     return values
 
@@ -139,7 +142,7 @@ def _agrees_pointwise(function: Function, mesh: Sequence[Array], values: Array) 
     # The tolerance allows for a function that computes in single precision.
     tolerance = 1e-5 * np.abs(together[np.isfinite(together)]).max(initial=0)
     with suppress(Exception), np.errstate(all="ignore"):
-        alone = _point_by_point(function, points, "function")
+        alone = point_by_point(function, points, "function")
         if not (np.abs(alone - together) > tolerance).any():
             return True
         # A function that normalises over the whole array, like V − V.min() or p / p.sum(), returns
@@ -191,7 +194,7 @@ def _evaluate_on_mesh(
                 "numpy.vectorize. If it is meant for the whole array, pass its values instead"
             )
         return on_all_points.flatten()
-    return _point_by_point(function, coordinates, name)
+    return point_by_point(function, coordinates, name)
 
 
 def evaluate(

@@ -73,14 +73,10 @@ def on_cells(
     )
 
 
-def cell_center(grid: Cells, cell: int) -> list[float]:
-    """The coordinates of one cell's centre, found without computing the centres of all cells."""
-    if is_rectangular(grid):
-        index = np.unravel_index(cell, grid.shape)
-        return [axis[i] for axis, i in zip(grid.axes, index, strict=True)]
-    return list(grid.centers[cell])
-
-
 def describe_cell(grid: Cells, cell: int) -> str:
     """Describe a cell for a message, as in "cell 7 at (0.5, 1.5)"."""
-    return f"cell {cell} at {describe_place(cell_center(grid, cell))}"
+    if is_rectangular(grid):  # The grid may be too large to list all its centres.
+        center = map(np.take, grid.axes, np.unravel_index(cell, grid.shape))
+    else:
+        center = grid.centers[cell]
+    return f"cell {cell} at {describe_place(center)}"

@@ -4,15 +4,18 @@ The "seam" is the plane at which such an axis wraps from its upper bound to its 
 function that has different values on the two sides of the seam puts an unintended step there.
 """
 
-import math
 from collections.abc import Callable
 
 import numpy as np
 
-from ..checks import Array
-from ..interfaces import Cells, FieldLike, is_rectangular
-from .functions import try_evaluate
-from .values import cell_center
+from ..inputs.checks import Array
+from ..inputs.fields import try_evaluate
+from ..inputs.interfaces import FieldLike
+from .base import Grid
+from .rectangular import RectangularGrid
+from .subsets import bins_of, mesh_of
+
+_MAX_JUMP = 0.1  # A larger jump at the seam, in V/kT or in ln D, is refused.
 
 _N_SAMPLES = 16  # the number of points on the seam at which the two sides are compared
 # The function is evaluated this fraction of a period away from the seam. Exactly on the seam, a
@@ -20,31 +23,25 @@ _N_SAMPLES = 16  # the number of points on the seam at which the two sides are c
 _OFFSET = 1e-9
 
 
-def _sample_points(grid: Cells, axis: int, cells: Array | None) -> Array:
+def _sample_points(grid: Grid, axis: int, cells: Array | None) -> Array:
     """Choose random points for testing the seam. The caller replaces their coordinate on `axis`.
 
     If `cells` of a rectangular grid are given, choose among the centres of those that touch the
     seam. Otherwise, draw the points from the whole box.
     """
     rng = np.random.default_rng(0)
-    if cells is None or not is_rectangular(grid):
-        return rng.uniform(grid.bounds[:, 0], grid.bounds[:, 1], (_N_SAMPLES, grid.ndim))
-    bins = cells // math.prod(grid.shape[axis + 1 :]) % grid.shape[axis]
-    is_at_seam = (bins == 0) | (bins == grid.shape[axis] - 1)
-    chosen = rng.permutation(cells[is_at_seam])[:_N_SAMPLES]
-    return np.array([cell_center(grid, cell) for cell in chosen]).reshape(-1, grid.ndim)
+    if cells is None or not isinstance(grid, RectangularGrid):
+        return rng.uniform(*grid.bounds.T, (_N_SAMPLES, grid.ndim))
+    is_at_seam = np.isin(bins_of(grid, cells, axis), (0, grid.shape[axis] - 1))
+    return np.column_stack(mesh_of(grid, rng.permutation(cells[is_at_seam])[:_N_SAMPLES]))
 
 
 def require_periodic(
-    grid: Cells,
-    field: FieldLike,
-    name: str,
-    differ: Callable[[Array, Array], Array],
-    cells: Array | None = None,
+    grid: Grid, field: FieldLike, name: str, scaled: Callable[[Array], Array], cells: Array | None
 ) -> None:
     """Refuse a `field` that is a function with different values at the two ends of a periodic axis.
 
-    `differ(a, b)` returns a mask of the pairs of values that differ enough to matter. If `cells`
+    `scaled` turns its values into V/kT or ln D, in which the size of a jump is judged. If `cells`
     of a rectangular grid are given, the function is tested only where those cells touch the seam.
     """
     if not callable(field):
@@ -60,7 +57,8 @@ def require_periodic(
             continue
         first, last = np.split(at_ends, 2)
         with np.errstate(all="ignore"):
-            jumps = differ(first, last) & ~np.isclose(first, last) & np.isfinite(first + last)
+            jumps = np.abs(scaled(first) - scaled(last)) > _MAX_JUMP
+            jumps &= ~np.isclose(first, last) & np.isfinite(first + last)
         if not jumps.any():
             continue
         # A periodic function may have a real step at the seam, as a square wave does. In that case
