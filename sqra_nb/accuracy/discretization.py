@@ -104,8 +104,7 @@ class GridError:
 def _stacked_terms(table: NeighbourTable, quotient: RayleighQuotient, cells: Array) -> Array:
     """The error terms of these cells as an array: one row per field of `ErrorTerms`, in order."""
     batches = np.array_split(cells, 1 + len(cells) // _BATCH_SIZE)
-    terms = (error_terms(table, quotient, batch) for batch in batches)
-    return np.hstack([list(vars(batch_terms).values()) for batch_terms in terms])
+    return np.hstack([error_terms(table, quotient, batch) for batch in batches])
 
 
 def _summed_terms(table: NeighbourTable, quotient: RayleighQuotient) -> Array:

@@ -187,12 +187,13 @@ def _averaging_error(links: Links) -> Array:
     return links.widths**2 * (slopes**2 - links.curvature(steps)) / 24
 
 
-def error_terms(table: NeighbourTable, quotient: RayleighQuotient, cells: Array) -> ErrorTerms:
-    """The contributions of these cells to the grid error, summed over the axes.
+def error_terms(table: NeighbourTable, quotient: RayleighQuotient, cells: Array) -> Array:
+    """These cells' contributions to the grid error, with one row per field of `ErrorTerms`.
 
     The numbers in the comments refer to the list of errors at the top of this module.
     """
-    terms = ErrorTerms(*np.zeros((7, len(cells))))
+    rows = np.zeros((7, len(cells)))
+    terms = ErrorTerms(*rows)  # names for the rows, which are filled in place
     corrections = table.corrections
     has_cubic_faces = bool(table.face_rises)
     volume_errors = np.zeros(len(cells))
@@ -262,8 +263,8 @@ def error_terms(table: NeighbourTable, quotient: RayleighQuotient, cells: Array)
 
     if table.true_shares is not None:
         # All terms so far are in proportion to the cell's share, so scale them to the true one.
-        shares = np.maximum(terms.dirichlet_shares, 1e-300)
-        terms = ErrorTerms(*np.array([*vars(terms).values()]) / shares * table.true_shares[cells])
+        rows /= np.maximum(terms.dirichlet_shares, 1e-300)
+        rows *= table.true_shares[cells]
 
     # The midpoint rule and misplaced walls both act like an error in a cell's volume.
     # A larger cell adds to both sums of the quotient, so ∂ ln(rate) / ∂ ln(volume) is the cell's
@@ -272,7 +273,7 @@ def error_terms(table: NeighbourTable, quotient: RayleighQuotient, cells: Array)
     terms.smooth += volume_errors * volume_effect
     if corrections.wall_offsets is not None:
         terms.excess_resistance += corrections.wall_offsets[cells] * volume_effect
-    terms.cut, terms.unsampled = rate_gains(
+    terms.cut[:], terms.unsampled[:] = rate_gains(
         corrections.lost_weights, cells, terms.dirichlet_shares, quotient.variance_shares[cells]
     )
-    return terms
+    return rows

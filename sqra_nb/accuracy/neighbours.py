@@ -7,12 +7,12 @@ are asked for, so looking at a small sample of a large grid is cheap.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ..assembly import Assembly
 from ..flux.diffusion import diffusion_in, harmonic_mean
+from ..grids import RectangularGrid
 from ..grids.rectangular import axes_of
 from ..grids.subsets import adjacent_cells, along_axes, bins_of, find_cells
 from ..inputs.checks import Array
@@ -56,7 +56,8 @@ class NeighbourTable:
     """
 
     def __init__(self, assembly: Assembly, chain: Chain, axis: int | None) -> None:
-        self.grid: Any = assembly.grid
+        assert isinstance(assembly.grid, RectangularGrid)
+        self.grid = assembly.grid
         self.kept, self.corrections = assembly.kept, assembly.corrections
         self.log_stationary, self.diffusion = chain.log_stationary, assembly.diffusion
         self.is_averaged = assembly.problem.surface.averaged  # whether π comes from a histogram

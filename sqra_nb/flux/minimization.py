@@ -21,7 +21,7 @@ from numpy.typing import ArrayLike
 from scipy import fft, optimize, sparse
 
 from ..grids import Grid
-from ..grids.base import box_lengths
+from ..grids.base import box_lengths, minimum_image
 from ..inputs.checks import Array, one_of, positive_number
 from .network import face_matrix
 
@@ -86,7 +86,7 @@ class FluxFit:
         for x, y, length, wraps in zip(
             starts.T, ends.T, box_lengths(grid), grid.periodic, strict=True
         ):
-            nearest = (y - x + length / 2) % length - length / 2 if wraps else y - x
+            nearest = minimum_image(y - x, length, wraps)
             offsets = nearest[None]
             if self.kernel == "box":
                 # The method of images: add the periodic copies of the start, or its reflections in

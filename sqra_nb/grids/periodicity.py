@@ -31,7 +31,7 @@ def _sample_points(grid: Grid, axis: int, cells: Array | None) -> Array:
     """
     rng = np.random.default_rng(0)
     if cells is None or not isinstance(grid, RectangularGrid):
-        return rng.uniform(*grid.bounds.T, (_N_SAMPLES, grid.ndim))
+        return rng.uniform(grid.bounds[:, 0], grid.bounds[:, 1], (_N_SAMPLES, grid.ndim))
     is_at_seam = np.isin(bins_of(grid, cells, axis), (0, grid.shape[axis] - 1))
     return np.column_stack(mesh_of(grid, rng.permutation(cells[is_at_seam])[:_N_SAMPLES]))
 

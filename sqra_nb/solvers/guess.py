@@ -18,7 +18,6 @@ polynomials in A that amplify the slow modes. Then it recombines the vectors, by
 """
 
 import math
-from itertools import combinations
 
 import numpy as np
 from scipy import linalg
@@ -83,8 +82,8 @@ def mean_field_modes(chain: Chain, count: int) -> tuple[Array, list[Array]]:
     # whose entry for two functions f and g is Σ_i π_i f_i g_i, from one submatrix per pair of axes.
     blocks = {(a, a): f.T @ (marginals[a][:, None] * f) for a, f in enumerate(basis)}
     axes = range(len(basis))
-    for a, b in combinations(axes, 2):
-        blocks[a, b] = basis[a].T @ pairs[a, b] @ basis[b]
+    for (a, b), joint in pairs.items():
+        blocks[a, b] = basis[a].T @ joint @ basis[b]
         blocks[b, a] = blocks[a, b].T
     covariance = np.block([[blocks[a, b] for b in axes] for a in axes])
 

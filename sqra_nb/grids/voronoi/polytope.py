@@ -110,6 +110,7 @@ def _try_cell(sites: Sites, index: int, joggle: bool) -> Cell | None:
     return Cell(images[has_face], areas[has_face], volumes.sum(), corners)
 
 
+@dataclass
 class _AffineFrame:
     """Coordinates y, with x = origin + y @ axes, in which a cell is roughly a ball.
 
@@ -121,9 +122,8 @@ class _AffineFrame:
     must lie well inside the cell, and the cell must be neither very long nor very flat in y.
     """
 
-    def __init__(self, origin: Array, axes: Array) -> None:
-        self.origin = origin
-        self.axes = axes
+    origin: Array
+    axes: Array
 
     def intersect(self, normals: Array, heights: Array, joggle: bool) -> tuple[Array, Array]:
         """Return the corners y of {x: normals @ x ≤ heights}, and the planes through each corner.
