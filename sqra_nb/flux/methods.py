@@ -105,7 +105,7 @@ def networks(
     The list holds a single network, or the `axis_networks`, which `product_network` joins.
     """
     check_method(grid, method, diffusion)
-    is_constant = diffusion.shape[1] < grid.n_cells
+    is_constant = diffusion.shape[1] < grid.n_cells  # One column serves all cells.
     if isinstance(grid, RectangularGrid) and method in EXACT_METHODS and is_constant:
         return axis_networks(grid, diffusion)  # the most common case, as for the ring in chapter 1
     face_diffusion, mean_diffusion = diffusion_on_faces(grid, diffusion, included)

@@ -44,6 +44,7 @@ def pyramid_volumes(corners: Array, planes: Array, n_planes: int) -> Array:
 
     # A face has one index for each of its corners. To recognise these as the same face, give each
     # plane a random 63-bit number, and each subset the sum of its planes' numbers as a hash key.
+    # The sums wrap around on overflow, which does no harm to a key.
     plane_keys = np.random.default_rng(0).integers(2**63, size=n_planes)
     is_member = (np.arange(2**ndim) & bits[:, None]) > 0
     same_face = np.unique((plane_keys[planes] @ is_member).ravel(), return_inverse=True)[1]
