@@ -6,6 +6,7 @@ kT = D = σ²/2. A *flux method* is a way to turn the geometry of the cells into
 """
 
 import math
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from matplotlib.axes import Axes
 from PIL import Image
 from scipy.linalg import toeplitz
 
+from ..accuracy.diagnostics import COARSE_GRID
 from ..figures.cached_figure import CachedFigure
 from ..figures.cells import draw_cells, scale_to_unit_peak
 from ..figures.spectra import draw_rate_errors, format_eigenvalues
@@ -29,11 +31,12 @@ from ..flux import METHODS
 from ..flux.methods import EXACT_METHODS
 from ..grids import RectangularGrid
 from ..grids.base import tiles_of
-from ..inputs.checks import Array
+from ..inputs.checks import Array, warn_accuracy
 from ..model import Model
 from ..panels.controls import choice, slider
 from ..panels.mode_plots import draw_mode
 from ..panels.panel import Panel
+from ..panels.remedies import Move
 from ..panels.setups import (
     CIRCLE,
     GRID_KINDS,
@@ -46,7 +49,7 @@ from ..potentials import SeparablePotential, periodic_double_well
 from ..spectrum import Spectrum
 from .sliders import sigma_slider
 
-# `_continuum` uses the waves exp(ikx) with |k| up to this number. That gives the eigenvalues to
+# `continuum` uses the waves exp(ikx) with |k| up to this number. That gives the eigenvalues to
 # nine digits even at the slider's lowest σ.
 _MAX_WAVE_NUMBER = 20
 # The amplitude of the potential along each axis. The amplitudes differ, so that the slowest modes
@@ -66,6 +69,9 @@ _GRID_OF_METHOD = {
 }
 # The exact methods solve a grid of boxes axis by axis, so that this many cells stay quick.
 _MAX_SEPARABLE_CELLS = 200_000
+# The bins are never lowered below this number, even if drawing then takes a few seconds. With one
+# less, all centres would lie halfway up the barriers, and the cells would show no wells.
+_FEWEST_BINS_FOR_WELLS = 5
 # The (grid, dimension, bins) with so few cells that the fit of the minimization method has no root.
 _WITHOUT_FIT = {
     ("random bins", 1, 4),
@@ -84,7 +90,13 @@ def _potential(dimension: int) -> SeparablePotential:
     )
 
 
-def _continuum(sigma: float, dimension: int) -> Array:
+def ring_model(bins: int, sigma: float) -> Model:
+    """The model of V = 1 + cos 2x on a ring of `bins` equal cells, which gives no warnings."""
+    grid = RectangularGrid(CIRCLE, bins, periodic=True)
+    return Model(grid, periodic_double_well, sigma=sigma, diagnostics=False)
+
+
+def continuum(sigma: float, dimension: int) -> Array:
     """The eigenvalues κ₁, κ₂, κ₃ of the tour's potential in the limit of infinitely small cells.
 
     They come from a Fourier series, as in the appendix of chapter 1, which is far quicker than
@@ -121,7 +133,7 @@ def _mode(model: Model, spectrum: Spectrum, n: int) -> Array:
 def _draw_curves(axes: list[Axes], model: Model, spectrum: Spectrum) -> None:
     """In 1-D, draw the potential and the modes as steps, under the curves of the continuum."""
     # On the screen, 400 cells look like the continuum.
-    fine = Model(RectangularGrid(CIRCLE, 400, True), _potential(1), kT=model.kT, diffusion=1)
+    fine = ring_model(400, math.sqrt(2 * model.kT))
     ax, *others = axes
     tiles = tiles_of(model.grid)
     ax.stairs(model.energies[tiles.cells], *tiles.edges, fill=True, color="0.8", label="cells")
@@ -177,6 +189,12 @@ def draw_tour(
     cells = panel_grid(grid, bins, (CIRCLE,) * dimension, True)
     model = Model(cells, _potential(dimension), sigma=sigma, method=method)
     spectrum = model.spectrum(min(4, cells.n_cells))
+    if np.allclose(model.energies, model.energies[0]):
+        message = (
+            f"with {bins} equal bins, all centres of the cells lie at the same energy, so the "
+            "model misses the barriers and has the rates of a flat potential"
+        )
+        warn_accuracy(message, COARSE_GRID)
 
     widths = (0.8 if with_molecule else 1, 1, 1, 0.8)
     (*axes, errors) = figure.arrange(widths, key=dimension, height=3)
@@ -195,7 +213,7 @@ def draw_tour(
         set_fixed_title(ax, title)
         ax.set(xlabel="torsion x", xticks=np.linspace(*CIRCLE, 5), xticklabels=_TICK_LABELS)
     series = [(spectrum.eigenvalues[1:], METHOD_COLORS[method])]
-    draw_rate_errors(errors, _continuum(sigma, dimension), series, "errors of the rates (%)")
+    draw_rate_errors(errors, continuum(sigma, dimension), series, "errors of the rates (%)")
     # This plot is narrow, so it gets a short label.
     errors.set_xlabel("← too slow, too fast →")
     figure.model = model
@@ -204,7 +222,7 @@ def draw_tour(
 
 
 def _reconcile(
-    moved: str | None, bins: int, dimension: int, method: str, grid: str
+    moved: str | None, bins: int, dimension: int, method: str, grid: str, **ignored: Any
 ) -> dict[str, Any]:
     """Change the settings as far as is needed for a model that can be built, and built quickly.
 
@@ -224,9 +242,10 @@ def _reconcile(
         method = "exact"
 
     max_cells = _MAX_SEPARABLE_CELLS if method in EXACT_METHODS else MAX_MINIMIZATION_CELLS
+    max_bins = max(most_bins(max_cells, dimension), _FEWEST_BINS_FOR_WELLS)
     if grid == "Voronoi":
-        max_cells = MAX_VORONOI_CELLS[dimension]
-    bins = min(bins, most_bins(max_cells, dimension))
+        max_bins = most_bins(MAX_VORONOI_CELLS[dimension], dimension)
+    bins = min(bins, max_bins)
     if method == "minimization" and (grid, dimension, bins) in _WITHOUT_FIT:
         bins += 1
     return {"bins": bins, "dimension": dimension, "method": method, "grid": grid}
@@ -235,17 +254,43 @@ def _reconcile(
 class _TourPanel(Panel):
     """A panel whose controls follow the one that is moved, so that all their values fit."""
 
-    def update(self, change: Any = None) -> None:
-        """Move the other controls if they must give way, and then draw once."""
-        if self._updates_paused:
-            return
-        settings = {name: item.value for name, item in self.controls.items() if name != "sigma"}
-        # Each of these controls has its name as its label, which ipywidgets calls "description".
-        reconciled = _reconcile(change and change.owner.description, **settings)
-        if reconciled == settings:
-            super().update(change)
-        else:
-            self._set_controls(reconciled)  # This ends by calling `update` again.
+    _chosen_bins = 0  # what the user last asked for
+    _granted_bins = 0  # where the panel last put the slider; any other value is a new choice
+
+    def _set_controls(self, values: dict[str, Any]) -> None:
+        """Set several controls. Their bins are a choice even if the slider stands there already."""
+        if "bins" in values:
+            self._granted_bins = 0
+        super()._set_controls(values)
+
+    def _following(self, change: Any) -> Move:
+        """The settings that suit the moved control, with the chosen bins if they are allowed."""
+        values = self._values
+        if values["bins"] != self._granted_bins:
+            self._chosen_bins = values["bins"]
+        # The controls that matter have their names as labels, which ipywidgets calls "description".
+        moved = change and change.owner.description
+        values["bins"] = self._chosen_bins
+        reconciled = _reconcile(moved, **values)
+        self._granted_bins = reconciled["bins"]
+        return reconciled
+
+    def _write_note(self, warning_texts: list[str]) -> None:
+        """Say in the caption if the bins were lowered."""
+        if isinstance(self._figure, CachedFigure) and self._granted_bins < self._chosen_bins:
+            self._figure.caption += (
+                f"\nThe panel has lowered the bins from {self._chosen_bins} to "
+                f"{self._granted_bins}, to stay quick with this dimension, method and grid."
+            )
+        super()._write_note(warning_texts)
+
+    def _moves(self, cause: str) -> Iterator[Move]:
+        """Finer grids as far as the panel allows them, and then those of two dimensions."""
+        values = self._values
+        for fewer_axes in ({}, {"dimension": 2}) if values["dimension"] > 2 else ({},):
+            for move in super()._moves(cause):
+                move = fewer_axes | move
+                yield move | {"bins": _reconcile(None, **values | move)["bins"]}
 
 
 def tour(
@@ -261,7 +306,8 @@ def tour(
     The rates are compared with the continuum, their limit for infinitely small cells. The controls
     follow each other, so that every choice can be drawn. A method brings a grid that suits it. A
     grid or a dimension moves the controls that it excludes. The bins are lowered if there would be
-    too many cells to stay quick. Starting values that exclude each other are adjusted likewise.
+    too many cells to stay quick, and return to the chosen number once that is possible again.
+    Starting values that exclude each other are adjusted likewise.
 
     Parameters
     ----------

@@ -12,23 +12,25 @@ import base64
 import html
 import inspect
 import math
+import re
 import sys
 import threading
 import time
 import warnings
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from contextlib import contextmanager, suppress
+from typing import Any, NoReturn
 
 import ipywidgets
 from IPython.display import display
 from matplotlib.figure import Figure
 
+from ..accuracy.diagnostics import COARSE_GRID
 from ..figures.cached_figure import DPI, CachedFigure, encode_png
-from ..inputs.checks import Array, brief, cause_of
+from ..inputs.checks import AccuracyWarning, Array, brief, cause_of
 from .browser_link import BrowserLink, fallback_html
 from .controls import TimeSlider, from_shorthand
+from .remedies import NO_REMEDY, Move, describe, finding_of, moves_against
 
 # If drawing takes more seconds than this, a drag would stutter, so the slider stops being live.
 _MAX_LIVE_SECONDS = 0.6
@@ -53,18 +55,18 @@ def _paragraph(text: str, color: str | None = None) -> str:
 
 
 @contextmanager
-def _collect_thread_warnings() -> Iterator[dict[str, str]]:
-    """Collect the text of the current thread's warnings by their cause, instead of showing them.
+def _collect_thread_warnings() -> Iterator[dict[str, Warning | str]]:
+    """Collect the current thread's warnings by their cause, instead of showing them.
 
     Warnings from other threads belong to a running notebook cell, and are shown as usual.
     """
-    messages: dict[str, str] = {}
+    messages: dict[str, Warning | str] = {}
     thread = threading.get_ident()
     show = warnings.showwarning
 
     def collect(message: Warning | str, *place: Any, **more: Any) -> None:
         if threading.get_ident() == thread:
-            messages[cause_of(message)] = str(message)
+            messages[cause_of(message)] = message
         else:
             show(message, *place, **more)
 
@@ -103,6 +105,17 @@ def _as_figure(result: Any) -> Figure:
             "`return ax`, and leave out plt.show()"
         )
     return figure
+
+
+class _Solved(Exception):
+    """A drawing function has its results, and is about to draw them."""
+
+
+class _TrialFigure(CachedFigure):
+    """A figure that stops a drawing function before it draws, to learn only whether it warns."""
+
+    def arrange(self, *layout: Any, **options: Any) -> NoReturn:
+        raise _Solved
 
 
 class Panel:
@@ -167,13 +180,13 @@ class Panel:
         # every call, which is far quicker than building a new figure.
         annotation = getattr(parameters.get("figure"), "annotation", None)
         self._cached_figure = (
-            CachedFigure() if annotation in (CachedFigure, "CachedFigure") else None
+            CachedFigure(self._report) if annotation in (CachedFigure, "CachedFigure") else None
         )
         self._figure: Figure | None = None  # The figure on display, or None if drawing failed.
         self._result: Any = None  # What a function that draws in a `CachedFigure` has returned.
         self._density = 1  # The pixel density at which `self.image` was rendered.
         self._updates_paused = False
-        self._initial_values = {name: control.value for name, control in self.controls.items()}
+        self._initial_values = self._values
         # Find the sliders that redraw during a drag. Among the controls, only sliders have a
         # `readout`, the number printed beside them.
         self._live_sliders = [
@@ -205,6 +218,11 @@ class Panel:
         return box.add_class("sqra-panel")
 
     @property
+    def _values(self) -> dict[str, Any]:
+        """The value of each control, by name."""
+        return {name: control.value for name, control in self.controls.items()}
+
+    @property
     def model(self) -> Any:
         """The `Model` on display; None if drawing failed or the picture shows no single model."""
         return getattr(self._figure, "model", None)
@@ -227,15 +245,19 @@ class Panel:
                 control.halt()
         self._set_controls(self._initial_values)
 
-    def _set_controls(self, values: dict[str, Any]) -> None:
+    def _move_silently(self, values: Move) -> None:
+        """Give several controls new values, without redrawing."""
+        self._updates_paused = True
+        try:
+            for name, value in values.items():
+                self.controls[name].value = value
+        finally:
+            self._updates_paused = False
+
+    def _set_controls(self, values: Move) -> None:
         """Give several controls new values, and redraw once at the end instead of once for each."""
         with _DRAWING_LOCK:
-            self._updates_paused = True
-            try:
-                for name, value in values.items():
-                    self.controls[name].value = value
-            finally:
-                self._updates_paused = False
+            self._move_silently(values)
             self.update()
 
     def update(self, change: Any = None) -> None:
@@ -266,36 +288,93 @@ class Panel:
         # kernel has dealt with the previous one, and then sends only the latest.
         if self._updates_paused:
             return
-        with _DRAWING_LOCK, _collect_thread_warnings() as warning_texts:
+        with _DRAWING_LOCK:
             began = time.perf_counter()
-            self._browser.busy = True
+            self._move_silently(self._following(change))
+            self._report("Drawing")
             self._figure = self.refusal = self.error = None
             try:
-                self._render()
+                self._write_note(self._render_and_advise())
             except KeyboardInterrupt:
+                self._figure = None
                 self.refusal = "Interrupted. Move a control to start again."
-            except Exception as error:
-                # JupyterLab would write an uncaught error only to its log, where no one sees it.
-                kind = "" if isinstance(error, ValueError) else f"{type(error).__name__}: "
-                self.error = error
-                self.refusal = f"Not drawn: {kind}{str(error).rstrip('.')}."
-            self._write_note(warning_texts)
+                self._write_note([])
             # The slider that was moved stays live only if this picture was drawn quickly enough.
             if change and change.owner in self._live_sliders:
                 change.owner.continuous_update = time.perf_counter() - began <= _MAX_LIVE_SECONDS
-            self._browser.busy = False
+            self._report("")
+
+    def _following(self, change: Any) -> Move:
+        """The values that other controls must take after this change. Most panels have none."""
+        return {}
+
+    def _report(self, activity: str) -> None:
+        """Say what the panel is busy with. The browser shows it if drawing takes long."""
+        self._browser.activity = activity
+
+    def _render_and_advise(self) -> list[str]:
+        """Show the picture or else set `refusal`, and return the text of each warning."""
+        with _collect_thread_warnings() as messages:
+            try:
+                self._render()
+            except Exception as error:
+                # JupyterLab would write an uncaught error only to its log, where no one sees it.
+                self.error = error
+        if self.error:
+            self.refusal = f"Not drawn: {self._explain(self.error)}."
+        # A user's own drawing function keeps the library's advice, since they can edit its code.
+        return [
+            f"{finding_of(message)}. {self._remedy(cause) or NO_REMEDY}"
+            if self._cached_figure and isinstance(message, AccuracyWarning)
+            else str(message)
+            for cause, message in messages.items()
+        ]
+
+    def _explain(self, error: Exception) -> str:
+        """The text of an error. If it advises an argument, a move of the controls replaces that."""
+        text = str(error).rstrip(".")
+        if not isinstance(error, ValueError):
+            return f"{type(error).__name__}: {text}"
+        # Of the errors that controls can cause, those of a flux method name an argument, as "tau=".
+        if self._cached_figure and "method" in self.controls and re.search(r";.*\w=", text):
+            remedy = self._remedy(COARSE_GRID, may_warn=True)
+            if remedy:
+                return f"{finding_of(text)}. {remedy}"
+            return f"{text}. {NO_REMEDY}, so make that change in the code"
+        return text
+
+    def _moves(self, cause: str) -> Iterator[Move]:
+        """The moves of the controls that may clear a message with this cause."""
+        return moves_against(cause, self.controls)
+
+    def _remedy(self, cause: str, may_warn: bool = False) -> str | None:
+        """Advise the first move that gives a picture without a warning of this cause, if any does.
+
+        With `may_warn`, any picture will do.
+        """
+        tried = [self._values]
+        for move in self._moves(cause):
+            if (values := self._values | move) in tried:
+                continue
+            tried.append(values)
+            self._report("Looking for a remedy for the message")
+            with _collect_thread_warnings() as messages, suppress(Exception):  # a failed trial
+                with suppress(_Solved):
+                    self._draw(**values, figure=_TrialFigure())
+                if may_warn or cause not in messages:
+                    return describe(move, self.controls)
+        return None
 
     def _render(self) -> None:
         """Call the drawing function with the controls' values, and show its figure as a PNG."""
-        values = {name: control.value for name, control in self.controls.items()}
         figure: Figure
         if self._cached_figure:
             figure = self._cached_figure
-            self._result = self._draw(**values, figure=figure)
+            self._result = self._draw(**self._values, figure=figure)
             self.image.value = figure.png()
         else:
             with _closing_pyplot_figures():
-                figure = _as_figure(self._draw(**values))
+                figure = _as_figure(self._draw(**self._values))
             self.image.value = encode_png(figure)
         self._figure = figure
         self._density = 1
@@ -314,15 +393,13 @@ class Panel:
                 self.image.value = encode_png(self._figure, density)
                 self._density = density
 
-    def _write_note(self, warning_texts: dict[str, str]) -> None:
+    def _write_note(self, warning_texts: list[str]) -> None:
         """Fill the note: any error message, one warning per cause, and then the caption."""
         # After an error, hide the previous picture: it belongs to other values of the controls.
         self.image.layout.display = "none" if self.refusal else None
         # Errors get a red bar, and warnings an orange one.
         paragraphs = [_paragraph(self.refusal, "#D55E00")] if self.refusal else []
-        paragraphs += [
-            _paragraph(f"Warning: {text}.", "#E69F00") for text in warning_texts.values()
-        ]
+        paragraphs += [_paragraph(f"Warning: {text}.", "#E69F00") for text in warning_texts]
         self.note.value = "".join(paragraphs) + _paragraph(getattr(self._figure, "caption", ""))
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
@@ -345,10 +422,10 @@ class Panel:
         return f"Panel({', '.join(self.controls)}){problem}"
 
 
-class ClickablePanel(Panel, ABC):
+class ClickablePanel(Panel):
     """A panel that responds to clicks and drags ("gestures") in the first plot of its figure.
 
-    A subclass defines `touch`, which turns a gesture into new values for the controls.
+    Its first two controls are the coordinates of a point in that plot.
     """
 
     def __init__(self, draw: Callable[..., Any], /, **controls: Any) -> None:
@@ -369,11 +446,11 @@ class ClickablePanel(Panel, ABC):
                 is_new = gesture["number"] != change.old.get("number")
                 self._set_controls(self.touch(start, now, is_new))
 
-    @abstractmethod
     def touch(self, start: Array, now: Array, is_new: bool) -> dict[str, Any]:
         """Return new values for the controls, by name, in response to a click or a drag.
 
         `start` is where the pointer was pressed and `now` where it is, both as (x, y) in the units
         of the plot. `is_new` is True on the first call for a gesture, and False as the drag
-        continues.
+        continues. By default, the point moves to the whole numbers that are nearest the pointer.
         """
+        return dict(zip(self.controls, now.round().tolist(), strict=False))

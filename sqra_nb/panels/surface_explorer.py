@@ -21,11 +21,12 @@ from ..surfaces.surface import Surface
 from ..surfaces.units import UNITS, parse_unit
 from .controls import choice, number, slider, switch, text
 from .panel import Panel
+from .remedies import Move
 from .setups import require_quick_model
 from .surface_kinetics import MAX_SETS, draw_kinetics
 from .upload import Upload
 
-_FEWER_CELLS_ADVICE = "set max_energy, refine less, or use read_surface in a cell"
+_FEWER_CELLS_ADVICE = 'leave out the high ones with "max_energy"'
 # The slider "refined" splits each cell into at most this many parts along each axis.
 _MAX_REFINEMENT = 8
 # What the controls that describe a file go back to when another one is chosen.
@@ -41,25 +42,23 @@ _FOR_A_NEW_FILE = {
 class _ExplorerPanel(Panel):
     """A panel with its note above the picture, so that warnings are read before the results."""
 
-    def update(self, change: Any = None) -> None:
-        """Draw the picture; for a new file, without the settings that belong to the one before."""
+    def _following(self, change: Any) -> Move:
+        """For a new file, drop the settings that belong to the one before."""
         path, upload = self.controls["path"], self.controls["upload"]
-        if self._updates_paused or not change or change.owner not in (path, upload):
-            super().update(change)
-            return
-        values: dict[str, Any] = {}
-        if change.owner is upload:
+        moved = change and change.owner
+        values: Move = {}
+        if moved is upload:
             # The value changes when a file is chosen, and again when it has arrived.
             had_file = path.value or any("content" in file for file in change.old)
             values["path"] = ""
         else:
-            had_file = change.old or upload.value
+            had_file = moved is path and (change.old or upload.value)
         if had_file:
             values |= {name: self._initial_values[name] for name in ("temperature", "diffusion")}
             values |= _FOR_A_NEW_FILE
-        self._set_controls(values)
+        return values
 
-    def _write_note(self, warning_texts: dict[str, str]) -> None:
+    def _write_note(self, warning_texts: list[str]) -> None:
         """End the note with the table of rates, if the picture has one."""
         super()._write_note(warning_texts)
         if self._result and not self.refusal:
@@ -205,7 +204,7 @@ def surface_explorer(
             )
         ndim = surface.grid.ndim
         if refined > 1:
-            require_quick_model(surface.grid.n_cells * refined**ndim, ndim, "refine less")
+            require_quick_model(surface.grid.n_cells * refined**ndim, ndim, 'lower "refined"')
             surface = surface.refined(refined, temperature or None)
         model = surface.model(temperature or None, max_energy=max_energy or None, **physics)
         require_quick_model(model.n_cells, ndim, _FEWER_CELLS_ADVICE)

@@ -16,9 +16,9 @@ from PIL import Image
 
 import sqra_nb as sq
 from sqra_nb import widgets
-from sqra_nb.course.ch00_tour import _continuum, _potential, _reconcile, draw_tour
+from sqra_nb.course.ch00_tour import _potential, _reconcile, continuum, draw_tour
 from sqra_nb.figures.cached_figure import encode_png
-from sqra_nb.figures.spectra import draw_timescales, timescale_limits
+from sqra_nb.figures.spectra import draw_timescales
 from sqra_nb.flux import METHODS
 from sqra_nb.panels.setups import GRID_KINDS
 from sqra_nb.simulation import Walkers, count_transitions
@@ -139,6 +139,7 @@ def test_the_tour_keeps_the_moved_control_and_any_possible_start():
 @pytest.mark.slow
 def test_every_tour_combination_draws(dimension):
     panel = widgets.tour()
+    panel._moves = lambda cause: []  # Nearly all of these warn, and need no advice here.
     for method, grid in product(METHODS, GRID_KINDS):
         # The fit of the minimization method has no root on some grids of very few cells.
         few_bins = (2, 3, 4) if method == "minimization" and dimension < 4 else (2,)
@@ -166,14 +167,15 @@ def test_the_tours_controls_follow_each_other_and_draw_once():
     panel = widgets.tour(bins=30)
     start = settings_of(panel)
     drawings = []
-    panel._draw = lambda **values: drawings.append(values) or draw_tour(**values)
+    render = panel._render
+    panel._render = lambda: drawings.append(render())
     moves = [
         ("dimension", 6, {"bins": 7}),  # 7⁶ < 200,000 < 8⁶
         ("bins", 40, {"bins": 7}),
-        ("method", "hexagonal", {"grid": "hexagonal", "dimension": 2}),
+        ("method", "hexagonal", {"grid": "hexagonal", "dimension": 2, "bins": 40}),
         ("dimension", 3, {"grid": "random bins", "method": "exact"}),
         ("method", "rectangular", {"grid": "rectangular"}),
-        ("grid", "Voronoi", {"method": "exact"}),
+        ("grid", "Voronoi", {"method": "exact", "bins": 10}),
     ]
     for count, (name, value, following) in enumerate(moves, start=1):
         expected = settings_of(panel) | {name: value} | following
@@ -193,7 +195,7 @@ def test_the_ring_draws_the_true_curves_and_kt():
     mode = slowest.lines[0].get_ydata()
     slope = np.gradient(mode, x)
     change = 0.5 * np.gradient(slope, x) + 2 * np.sin(2 * x) * slope
-    assert change[2:-2] == pytest.approx(_continuum(1, 1)[0] * mode[2:-2], abs=0.01)
+    assert change[2:-2] == pytest.approx(continuum(1, 1)[0] * mode[2:-2], abs=0.01)
 
 
 @pytest.mark.slow
@@ -337,7 +339,7 @@ def upload(panel, content):
 def test_timescales_fill_their_axis_and_their_labels_stay_inside(times):
     times = np.array(times)
     ax = Figure(figsize=(11, 1.5), layout="constrained").subplots()
-    draw_timescales(ax, times, np.array([-np.log(0.99), np.nan, 9]), timescale_limits(times))
+    draw_timescales(ax, times, np.array([-np.log(0.99), np.nan, 9]))
     ax.figure.draw_without_rendering()
     low, high = ax.get_xlim()
     assert times.min() / 3 <= low < times.min() and times.max() < high <= 3 * times.max()
@@ -496,7 +498,7 @@ print(panel.refusal, sorted({"matplotlib.pyplot", "numba"} & set(sys.modules)))
 
 
 def test_the_tours_reference_is_the_continuum():
-    assert _continuum(2.2, 1) == pytest.approx([-1.5665798, -3.5825168, -9.9551548], abs=1e-7)
+    assert continuum(2.2, 1) == pytest.approx([-1.5665798, -3.5825168, -9.9551548], abs=1e-7)
     sigma = widgets.tour().controls["sigma"].min
     limit = sq.converge(_potential(3), [CIRCLE] * 3, periodic=True, sigma=sigma)
-    assert _continuum(sigma, 3) == pytest.approx(limit.eigenvalues[1:], rel=1e-6)
+    assert continuum(sigma, 3) == pytest.approx(limit.eigenvalues[1:], rel=1e-6)
