@@ -104,8 +104,7 @@ class GridError:
 def _stacked_terms(table: NeighbourTable, quotient: RayleighQuotient, cells: Array) -> Array:
     """The error terms of these cells as an array: one row per field of `ErrorTerms`, in order."""
     batches = np.array_split(cells, 1 + len(cells) // _BATCH_SIZE)
-    terms = (error_terms(table, quotient, batch) for batch in batches)
-    return np.hstack([list(vars(batch_terms).values()) for batch_terms in terms])
+    return np.hstack([error_terms(table, quotient, batch) for batch in batches])
 
 
 def _summed_terms(table: NeighbourTable, quotient: RayleighQuotient) -> Array:
@@ -150,7 +149,7 @@ def grid_error(
     assembly: Assembly, quotient: RayleighQuotient, axis: int | None = None
 ) -> GridError:
     """Estimate the error of a rate on a rectangular grid, or on one independent `axis` of it."""
-    table = NeighbourTable.of(assembly, quotient.chain, axis)
+    table = NeighbourTable(assembly, quotient.chain, axis)
     tensor_smooth = tensor_resistance = least_error = 0.0
     if assembly.tensor_links:
         table.true_shares, tensor_smooth, tensor_resistance, least_error = tensor_errors(

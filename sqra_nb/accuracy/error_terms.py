@@ -81,9 +81,7 @@ class ErrorTerms:
     unsampled: Array
 
 
-def _face_mean_errors(
-    table: NeighbourTable, cells: Array, axis: int, links: Links
-) -> tuple[Array, Array | float]:
+def _face_mean_errors(links: Links) -> tuple[Array, Array]:
     """The relative errors of each link's π_i Q_ij from averaging u, and from averaging 1/D.
 
     The mean of a function g at two centres exceeds its value on the face between them by h²g″/8.
@@ -91,10 +89,7 @@ def _face_mean_errors(
     h_squared = links.distances**2
     bends = h_squared * links.curvature(links.energy_steps)
     from_energy = -np.clip(bends, -MAX_EXPONENT, MAX_EXPONENT) / 8
-    if not isinstance(table.diffusion, np.ndarray):
-        return from_energy, 0.0
-    inverse_steps = 1 / table.diffusion[axis, links.neighbours] - 1 / table.diffusion[axis, cells]
-    return from_energy, -h_squared * links.diffusion * links.curvature(inverse_steps) / 8
+    return from_energy, -h_squared * links.diffusion * links.curvature(links.inverse_steps) / 8
 
 
 def _difference_quotient_error(links: Links, currents: Array, slopes: Array) -> Array:
@@ -192,14 +187,15 @@ def _averaging_error(links: Links) -> Array:
     return links.widths**2 * (slopes**2 - links.curvature(steps)) / 24
 
 
-def error_terms(table: NeighbourTable, quotient: RayleighQuotient, cells: Array) -> ErrorTerms:
-    """The contributions of these cells to the grid error, summed over the axes.
+def error_terms(table: NeighbourTable, quotient: RayleighQuotient, cells: Array) -> Array:
+    """These cells' contributions to the grid error, with one row per field of `ErrorTerms`.
 
     The numbers in the comments refer to the list of errors at the top of this module.
     """
-    terms = ErrorTerms(*np.zeros((7, len(cells))))
+    rows = np.zeros((7, len(cells)))
+    terms = ErrorTerms(*rows)  # names for the rows, which are filled in place
     corrections = table.corrections
-    has_cubic_faces = table.face_rises is not None
+    has_cubic_faces = bool(table.face_rises)
     volume_errors = np.zeros(len(cells))
     outside_regions = np.ones(len(cells), dtype=bool)
     for region in quotient.regions:
@@ -218,7 +214,7 @@ def error_terms(table: NeighbourTable, quotient: RayleighQuotient, cells: Array)
 
         # 1. The means of u and 1/D on the faces. The square of the error from u serves as an
         # estimate of the next term in the series in h. Cubic faces leave only its third power.
-        from_energy, from_diffusion = _face_mean_errors(table, cells, axis, links)
+        from_energy, from_diffusion = _face_mean_errors(links)
         if has_cubic_faces:
             # Turning a histogram into point values is a rougher step, which triples the error.
             next_term = (3 if table.is_averaged else 1) * np.abs(from_energy) ** 3
@@ -268,8 +264,8 @@ def error_terms(table: NeighbourTable, quotient: RayleighQuotient, cells: Array)
     if table.true_shares is not None:
         # All terms so far are in proportion to the cell's share, so scale them to the true one.
         # With more than two cores, a share can be negative.
-        shares = np.where(np.abs(terms.dirichlet_shares) > 1e-300, terms.dirichlet_shares, np.inf)
-        terms = ErrorTerms(*np.array([*vars(terms).values()]) / shares * table.true_shares[cells])
+        rows /= np.where(np.abs(terms.dirichlet_shares) > 1e-300, terms.dirichlet_shares, np.inf)
+        rows *= table.true_shares[cells]
 
     # The midpoint rule and misplaced walls both act like an error in a cell's volume.
     # A larger cell adds to both sums of the quotient, so ∂ ln(rate) / ∂ ln(volume) is the cell's
@@ -278,7 +274,7 @@ def error_terms(table: NeighbourTable, quotient: RayleighQuotient, cells: Array)
     terms.smooth += volume_errors * volume_effect
     if corrections.wall_offsets is not None:
         terms.excess_resistance += corrections.wall_offsets[cells] * volume_effect
-    terms.cut, terms.unsampled = rate_gains(
+    terms.cut[:], terms.unsampled[:] = rate_gains(
         corrections.lost_weights, cells, terms.dirichlet_shares, quotient.variance_shares[cells]
     )
-    return terms
+    return rows

@@ -15,7 +15,6 @@ import numpy as np
 from ..assembly import Assembly
 from ..flux import networks
 from ..flux.methods import EXACT_METHODS
-from ..flux.network import product_network
 from ..grids import RectangularGrid
 from ..grids.subsets import find_cells
 from ..solvers.elimination import KilledChain
@@ -48,8 +47,8 @@ class Estimator:
         """The estimator for the model on the same cells with the flux method "exact"."""
         assembly, grid = self.assembly, self.assembly.grid
         places, included = find_cells(assembly.cells, np.arange(grid.n_cells))
-        diffusion = np.resize(assembly.diffusion, (1, assembly.n_cells))[:, places]
-        network = product_network(networks(grid, "exact", diffusion)).among(included)
+        diffusion = assembly.diffusion.take(places, axis=1, mode="clip")
+        network = networks(grid, "exact", diffusion, included)[0].among(included)
         problem = replace(assembly.problem, method="exact")
         return Estimator(replace(assembly, problem=problem, networks=[network]))
 
@@ -100,11 +99,8 @@ def _transition_quotient(assembly: Assembly, regions: list[Region]) -> RayleighQ
     outside = ~np.any([region.mask for region in regions], axis=0)
     solver = KilledChain(chain, outside)
     if len(regions) == 1:
-        times = np.zeros(chain.size)
-        times[outside] = solver.solve(np.ones(outside.sum()))
-        return RayleighQuotient.of_escape(chain, times, *regions)
-    backward = regions[0].mask.astype(float)  # the probability of having come from the source
-    backward[outside] = solver.solve((chain.rates @ backward)[outside])
+        return RayleighQuotient.of_escape(chain, solver.solve(np.ones(chain.size)), *regions)
+    backward = solver.extend(regions[0].mask)  # the probability of having come from the source
     return RayleighQuotient.of_flux(chain, backward, regions)
 
 
