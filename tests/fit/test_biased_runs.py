@@ -76,7 +76,7 @@ def test_an_unbiased_run_with_a_constant_diffusion():
     fit = on_a_ring()
     assert fit.knots == (1,) and fit.converged
     assert_array_equal(fit.scan.lags, [0.1, 0.2, 0.4])
-    assert_allclose(fit.diffusion, [0.5], rtol=0.06)  # two standard errors
+    assert_allclose(fit.diffusion, [0.5], rtol=0.03)
     alone = sq.Surface.from_samples(RING, free([0.5], 0.1, 50_000), smooth=True)
     assert_allclose([alone.energies, alone.errors], [fit.surface.energies, fit.surface.errors])
 
