@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -24,7 +24,7 @@ from .equilibrium import check_duration, check_forces
 from .memory import Correction, correct, corrected
 from .model_fit import ModelFit, quiet_model
 from .one_lag import FitAtLag, check_grid
-from .profile import for_a_model
+from .profile import Profile, for_a_model
 from .results import DiffusionFit, LagScan
 from .runs import Runs, times_between_frames
 from .slow_modes import sampled_modes
@@ -199,6 +199,11 @@ def estimate_model(
     return fit
 
 
+def _result(at_lag: FitAtLag, profile: Profile, doubts: Iterator[str]) -> DiffusionFit:
+    """The fit with only the first of its doubts, since later ones may merely follow from that."""
+    return DiffusionFit(profile, at_lag.names, at_lag.visits, at_lag.data.lag, list(doubts)[:1])
+
+
 def estimate_diffusion(
     model: Model,
     trajectories: Any = None,
@@ -213,7 +218,8 @@ def estimate_diffusion(
 
     This is `estimate_model` with F given. The runs may be short, and need not cross a barrier.
     Without `lag`, D is corrected for memory and inertia at the frequency of the slowest motion that
-    they follow. With `lag`, it is the D that makes the moves over just that time most probable.
+    they follow. If lower frequencies call for another D, two standard errors reach out to it. With
+    `lag`, it is the D that makes the moves over just that time most probable.
 
     Parameters
     ----------
@@ -280,10 +286,6 @@ def estimate_diffusion(
     included = np.isfinite(model.on_grid(model.energies))
     no_bias = np.zeros((1, grid.n_cells))
 
-    def result(at_lag: FitAtLag) -> DiffusionFit:
-        doubts = list(at_lag.doubts(model))[:1]  # Later ones may merely follow from the first.
-        return DiffusionFit(at_lag.profile, at_lag.names, at_lag.visits, at_lag.data.lag, doubts)
-
     if counts is None:
         positions = positions_of(trajectories, grid.ndim, model.assembly.problem.surface.names)[0]
         stride = sum(map(len, positions)) // MAX_FRAMES + 1
@@ -293,8 +295,11 @@ def estimate_diffusion(
         check_forces(model, runs)
     if lag is None:
         at_lag, corrections, _ = _fit_and_correct(model, no_bias, runs, knots, correlated)
-        at_lag.profile = corrected(at_lag.profile, corrections)
-        fits = [result(at_lag)]
+        # Two standard errors then span an interval of `estimate_model`, even under slow memory.
+        margins = [abs(each.reach) / 2 for each in corrections]
+        widened = corrected(at_lag.profile, corrections, margins=margins)
+        doubts = at_lag.doubts(model, corrected(at_lag.profile, corrections))
+        fits = [_result(at_lag, widened, doubts)]
     else:
         fits = []
         for each in progress(_parse_lags(lag), "lags"):
@@ -303,7 +308,8 @@ def estimate_diffusion(
                 if counts is None
                 else from_counts(grid, included, counts, each, dt)
             )
-            fits.append(result(FitAtLag(model, no_bias, data, knots, correlated)))
+            at_lag = FitAtLag(model, no_bias, data, knots, correlated)
+            fits.append(_result(at_lag, at_lag.profile, at_lag.doubts(model, at_lag.profile)))
     if doubtful := [fit for fit in fits if fit.doubts]:
         lags = ", ".join(f"{fit.lag:g}" for fit in doubtful)
         where = f"D is doubtful at lag {lags}; at the first, " if np.ndim(lag) else ""

@@ -11,7 +11,7 @@ transform. The factor only speeds up the model's clock, so the model then has th
 g·t, and g times the frequency.
 
 The theory fails if the crossing has to wait for a slow hidden coordinate, and then gives too high a
-rate. The factor at lower frequencies then differs, and the interval of a rate "reaches" out to it.
+rate. The factor at lower frequencies then differs, so errors and intervals are widened to hold it.
 """
 
 import numpy as np
@@ -141,12 +141,14 @@ def correct(
     return [slowest, *(each for each in others if each.error < _MAX_ERROR)]
 
 
-def corrected(profile: Profile, corrections: list[Correction], shifts: ArrayLike = 0) -> Profile:
-    """D with the factor of each correction in its own zone, around the barrier of its mode.
+def corrected(
+    profile: Profile, corrections: list[Correction], shifts: ArrayLike = 0, margins: ArrayLike = 0
+) -> Profile:
+    """D with the factor of each correction applied around the barrier of its mode.
 
-    `shifts` are added to the logarithms of the factors.
+    `shifts` are added to the logarithms of the factors, and `margins` to their standard errors.
     """
     claims = np.array([each.mode.parts for each in corrections]) ** _ZONE_POWER
     claims[0] += _FAR**_ZONE_POWER
     log_factors, errors = np.transpose([(each.log_factor, each.error) for each in corrections])
-    return profile.scaled(claims / claims.sum(axis=0), log_factors + shifts, errors)
+    return profile.scaled(claims / claims.sum(axis=0), log_factors + shifts, errors + margins)

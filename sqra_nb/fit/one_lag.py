@@ -164,9 +164,9 @@ class FitAtLag:
                     "longer lag"
                 )
 
-    def doubts(self, model: Model) -> Iterator[str]:
-        """Report why D at this lag is not to be trusted, the most basic reason first."""
-        data, profile = self.data, self.profile
+    def doubts(self, model: Model, profile: Profile) -> Iterator[str]:
+        """Report why a D from this fit is not to be trusted, the most basic reason first."""
+        data = self.data
         for name in np.array(self.names)[self.is_too_long]:
             yield (
                 f"the lag {data.lag:g} is too long for the data to fix D along {name}: after that "

@@ -43,6 +43,15 @@ def one_run(k=0.0, d_hidden=0.0, mass=0.0, barrier=3.5, seed=0, frames=400_000):
     return {"runs": run, "bias": lambda x, *_: -barrier * np.cos(2 * x), "dt": 0.02, "kT": 1}
 
 
+def in_both_wells(k, d_hidden, barrier):
+    """Two unbiased runs with frames 0.02 apart, one from each well."""
+    physics = float(k), float(d_hidden), 0.0
+    return [
+        _simulate(np.random.default_rng([0, n]), barrier, 0.0, start, *physics, 100_000, 0.02)
+        for n, start in enumerate([-1.57, 1.57])
+    ]
+
+
 def windows(
     k=0.0, d_hidden=0.0, mass=0.0, barrier=3.5, seed=0, frames=40_000, spring=50.0, dt=0.01
 ):

@@ -58,6 +58,16 @@ def test_memory_as_slow_as_the_crossing_widens_the_interval(simulate):
     assert_allclose([low, high], reported(fit)[1:], rtol=0.1)
 
 
+def test_memory_as_slow_as_the_crossing_widens_the_error_with_the_free_energy_given():
+    """The fit is four times the D that gives the true timescale, and its noise is only 18 %."""
+    ring = sq.RectangularGrid(CIRCLE, 60, periodic=True)
+    model = sq.Model(ring, lambda x: 2.5 * np.cos(2 * x), **UNIT)
+    fit = sq.estimate_diffusion(model, hidden.in_both_wells(6, 0.05, 2.5), dt=0.02)
+    (found,), (error,) = fit.diffusion, fit.errors
+    true = hidden.true_timescale(barrier=2.5) / hidden.true_timescale(6, 0.05, barrier=2.5)
+    assert abs(np.log(found / true)) < 2 * error / found
+
+
 @pytest.mark.parametrize("dt", [0.005, 0.02])
 def test_stiff_windows_that_relax_within_a_frame_are_refused(dt):
     """A sum over such frames misses the vibration, and would put the rate off tenfold."""
