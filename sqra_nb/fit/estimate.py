@@ -16,8 +16,7 @@ from ..kinetics.regions import check_model
 from ..model import Model
 from ..surfaces.auto_grid import grid_for
 from ..surfaces.biases import BiasedRuns
-from ..surfaces.histogram import check_frames
-from ..surfaces.samples import MAX_FRAMES, as_runs, positions_of
+from ..surfaces.samples import CheckedRuns
 from ..surfaces.smoothing import smooth_free_energy
 from ..surfaces.surface import Surface, as_potential
 from .equilibrium import check_duration, check_forces
@@ -185,13 +184,12 @@ def estimate_model(
     surface = Surface(
         cells, free_energy.energies, "kT", biased_runs.names, free_energy.errors, keep_plateau=True
     )
-    given = biased_runs.given, biased_runs.positions, intervals
-    pieces = Runs(cells, *given, surface.energies < np.inf, biased_runs.firsts, biased_runs.numbers)
+    pieces = Runs(biased_runs, intervals, surface.energies < np.inf)
     biases = np.array([group.bias for group in biased_runs.groups])
     model = quiet_model(cells, as_potential(surface), 1)
     at_lag, corrections, biased = _fit_and_correct(model, biases, pieces, knots, correlated)
     for number, under_bias in enumerate(biased):
-        longest = pieces.durations[np.equal(biased_runs.numbers, number)].max()
+        longest = pieces.durations[biased_runs.group_numbers == number].max()
         check_duration(under_bias, longest, math.exp(corrections[0].log_factor))
     fit = ModelFit(surface, free_energy, at_lag, corrections, shown_lags)
     for doubt in fit.doubts:
@@ -287,11 +285,8 @@ def estimate_diffusion(
     no_bias = np.zeros((1, grid.n_cells))
 
     if counts is None:
-        positions = positions_of(trajectories, grid.ndim, model.assembly.problem.surface.names)[0]
-        stride = sum(map(len, positions)) // MAX_FRAMES + 1
-        check_frames(grid, np.vstack([frames[::stride] for frames in positions]))
-        given, zeros = as_runs(trajectories, grid.ndim), [0] * len(positions)
-        runs = Runs(grid, given, positions, times_between_frames(given, dt), included, zeros, zeros)
+        checked = CheckedRuns(grid, trajectories, model.assembly.problem.surface.names)
+        runs = Runs(checked, times_between_frames(checked.given, dt), included)
         check_forces(model, runs)
     if lag is None:
         at_lag, corrections, _ = _fit_and_correct(model, no_bias, runs, knots, correlated)

@@ -10,11 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..grids import RectangularGrid
 from ..grids.base import box_lengths, minimum_image
 from ..inputs.checks import Array, brief, per_axis, percent, positive_number
 from ..readers import Trajectory
-from ..surfaces.samples import MAX_FRAMES, OUTSIDE, cells_of, check_periodicity
+from ..surfaces.samples import MAX_FRAMES, OUTSIDE, CheckedRuns, cells_of, check_periodicity
 from .transitions import LAG_RTOL, Transitions, check_lost, effective_weight, frames_per_lag
 
 # A move from one frame to the next is "long" if it exceeds this quantile of all moves. It is a leap
@@ -99,10 +98,10 @@ def _swaps(is_long: Array, offsets: Array, length: int) -> slice:
 
 
 class Runs:
-    """All frames of the `given` runs in a row, with the pieces that they form.
+    """All frames of the `checked` runs in a row, with the pieces that they form.
 
-    `included` is the mask of the model's cells. For each run, `intervals` gives the time between
-    its frames, `firsts` the first frame to use, and `groups` the number of its group.
+    `intervals` gives the time between the frames of each run, and `included` is the mask of the
+    model's cells.
 
     positions, cells    the place of each frame, and the grid index of its cell or OUTSIDE
     pieces              for each piece, the index of its first frame and its number of frames
@@ -110,22 +109,13 @@ class Runs:
     longest_lag         in units of `dt`, the longest lag that most pieces hold many times
     """
 
-    def __init__(
-        self,
-        grid: RectangularGrid,
-        given: Sequence[Any],
-        positions: list[Array],
-        intervals: Array,
-        included: Array,
-        firsts: Sequence[int],
-        groups: Sequence[int],
-    ) -> None:
-        self.grid = grid
+    def __init__(self, checked: CheckedRuns, intervals: Array, included: Array) -> None:
+        self.grid = grid = checked.grid
         self.dt = intervals.max()
         # Thin the runs with closer frames, so that all have the same dt.
         thinning = (self.dt / intervals).round().astype(int)
-        positions = [frames[::n] for frames, n in zip(positions, thinning, strict=True)]
-        dropped = np.array(firsts) // thinning
+        positions = [frames[::n] for frames, n in zip(checked.positions, thinning, strict=True)]
+        dropped = checked.firsts // thinning
         lengths = np.array([len(frames) for frames in positions])
         offsets = lengths.cumsum() - lengths
         self.durations = (lengths - dropped) * self.dt
@@ -137,8 +127,8 @@ class Runs:
         is_known = np.isfinite(self.positions).all(axis=1)
         continues = is_known & np.roll(is_known, -1)  # from each frame to the next
         is_long, is_leap = self._long_moves_and_leaps()
-        swaps = _swaps(is_long, offsets, lengths.min()) if len(set(groups)) > 1 else slice(0)
-        for number, run in enumerate(given):
+        swaps = _swaps(is_long, offsets, lengths.min()) if checked.group_numbers.any() else slice(0)
+        for number, run in enumerate(checked.given):
             own = slice(offsets[number], offsets[number] + lengths[number])
             is_settled[own][: dropped[number]] = False
             for ends in (np.s_[-1:], swaps, _restarts(run) // thinning[number]):
@@ -151,7 +141,7 @@ class Runs:
         starts, stops = np.flatnonzero(np.diff(continues, prepend=False)).reshape(-1, 2).T
         self.pieces = np.array([starts, stops - starts + 1])
         sources = np.searchsorted(offsets, starts, "right") - 1
-        self._groups = np.array(groups)[sources]
+        self._groups = checked.group_numbers[sources]
         typical = np.quantile(self.pieces[1], 0.5, weights=self.pieces[1], method="inverted_cdf")
         self.longest_lag = int(max(_LAG_SHARE * typical, min(typical // 2, _FEW_FRAMES), 1))
 

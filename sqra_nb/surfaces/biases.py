@@ -4,7 +4,6 @@ A "bias" is a potential that a simulation added to the true one. A "restraint" i
 umbrella window: a spring that holds the run near one place. Runs with the same bias form a "group".
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,7 @@ from ..grids import RectangularGrid
 from ..grids.base import box_lengths, minimum_image
 from ..inputs.checks import Array, as_floats, positive_number
 from ..inputs.fields import cell_values, describe_place
-from .histogram import check_frames
-from .samples import MAX_FRAMES, OUTSIDE, as_runs, cells_of, on_circle, positions_of
+from .samples import OUTSIDE, CheckedRuns, cells_of, on_circle
 from .smoothing import Group, group_of_frames
 from .smoothing.groups import remoteness
 
@@ -141,43 +139,32 @@ def _check_no_well_is_dropped(grid: RectangularGrid, frames: Array, groups: list
         )
 
 
-class BiasedRuns:
+class BiasedRuns(CheckedRuns):
     """The user's runs, sorted by their bias. A restraint that a run carries adds to the `bias`.
 
-    given       each run as the user gave it
-    positions   the frames of each run
-    names       the names of the axes
-    firsts      for each run, the first frame at which it has settled
-    numbers     for each run, the number of its group
-    groups      the settled frames under each bias, with that bias in kT
+    Each run is used from the first frame at which it has settled. `groups` holds the settled frames
+    under each bias, with that bias in kT.
     """
 
     def __init__(self, grid: RectangularGrid, runs: Any, bias: Any, kT: float) -> None:
         kT = positive_number(kT, "kT")
-        self.given = as_runs(runs, grid.ndim)
-        self.positions, self.names = positions_of(runs, grid.ndim)
+        super().__init__(grid, runs)
         _check_distinct(self.positions)
-        stride = math.ceil(sum(map(len, self.positions)) / MAX_FRAMES) or 1
-        selection = np.vstack([frames[::stride] for frames in self.positions])
-        check_frames(grid, selection)
         biases, is_per_run = _bias_of_each_run(bias, len(self.given))
-        singles: list[Group] = []
-        self.firsts: list[int] = []
-        for run, frames, own in zip(self.given, self.positions, biases, strict=True):
-            restraint = getattr(run, "restraint", None)
-            if not len(frames) and (restraint or own is not None):
-                raise ValueError(f"run {len(singles)} has no frames; leave it out, with its bias")
+        stride = self.stride
+        members: dict[bytes, list[Group]] = {}  # the runs under each bias
+        for n, frames in enumerate(self.positions):
+            restraint = getattr(self.given[n], "restraint", None)
+            if not len(frames) and (restraint or biases[n] is not None):
+                raise ValueError(f"run {n} has no frames; leave it out, with its bias")
             is_window = len(biases) > 1 and (restraint or is_per_run) and len(frames) > 1
             arrival = stride * _frames_to_arrive(grid, frames[::stride]) if is_window else 0
-            group, first = _group_of_run(grid, frames, own, kT, arrival, stride)
+            group, self.firsts[n] = _group_of_run(grid, frames, biases[n], kT, arrival, stride)
             if restraint:
                 group.bias += _restraint_energies(grid, *restraint) / kT
-            singles.append(group)
-            self.firsts.append(first)
-        members: dict[bytes, list[Group]] = {}
-        for group in singles:
-            members.setdefault(group.bias.tobytes(), []).append(group)
-        self.numbers = [list(members).index(group.bias.tobytes()) for group in singles]
+            key = group.bias.tobytes()
+            members.setdefault(key, []).append(group)
+            self.group_numbers[n] = list(members).index(key)
         self.groups = [_joined(grid, each) for each in members.values()]
-        if any(self.firsts):
-            _check_no_well_is_dropped(grid, selection, self.groups)
+        if self.firsts.any():
+            _check_no_well_is_dropped(grid, self.selection, self.groups)

@@ -7,12 +7,11 @@ from operator import length_hint
 from typing import Any
 
 import numpy as np
-from scipy.special import softmax
 
 from ..grids import RectangularGrid
-from ..inputs.checks import Array, as_floats, brief, percent, warn_accuracy, whole_number
+from ..inputs.checks import Array, as_floats, brief, warn_accuracy, whole_number
 from ..inputs.resources import require_memory
-from .samples import OUTSIDE, cells_of, check_degrees, check_periodicity
+from .samples import OUTSIDE, cells_of, check_frames
 
 # With fewer effective frames, the probability of a state that holds a tenth of them is uncertain by
 # over 10 %, even if the frames are independent.
@@ -20,9 +19,6 @@ _MIN_EFFECTIVE_FRAMES = 1000
 # The weights are to blame only if they leave less than this fraction of the frames. A bias that
 # flattens a surface leaves about the fraction of the box that the wells cover, which is more.
 _MIN_EFFECTIVE_FRACTION = 0.05
-# Frames past a wall are left out. Up to this share of the weight, that changes a rate by about as
-# much; more suggests a wrong box or unit.
-_MAX_OUTSIDE = 0.05
 
 _WHAT_WEIGHTS_ARE = (
     "A weight is the factor by which a frame counts, such as exp(V_bias/kT) under a bias V_bias; "
@@ -62,26 +58,6 @@ def log_weights_of(samples: Any, lengths: list[int], weights: Any, log_weights: 
             "may be negative or −inf"
         )
     return logarithms
-
-
-def check_frames(grid: RectangularGrid, positions: Array, logarithms: Array | float = 0.0) -> None:
-    """Refuse frames that do not suit the grid. `logarithms` are those of their weights."""
-    if not len(positions):
-        raise ValueError("the runs have no frames; check how they were read or sliced")
-    cells = cells_of(grid, positions)
-    bins = np.array(np.unravel_index(cells[cells != OUTSIDE], grid.shape))
-    # Independent samples lie far apart on any axis, so count only axes that they fill.
-    touches_walls = (bins == 0).any(axis=1) & (grid.shape == bins.T + 1).any(axis=0)
-    jumps = np.diff(bins) * touches_walls[:, None]
-    check_degrees(grid, positions)
-    check_periodicity(grid, jumps)
-    outside = softmax(logarithms + np.zeros(len(cells)))[cells == OUTSIDE].sum()
-    if outside > _MAX_OUTSIDE:
-        raise ValueError(
-            f"{percent(outside)} of the frames, by weight, lie outside the walls of the grid; "
-            "widen the bounds, check the unit of the positions, or for an angle build the grid "
-            "with periodic=True. To study only this box, leave out those frames yourself"
-        )
 
 
 def histogram_energies(

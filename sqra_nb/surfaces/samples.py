@@ -4,20 +4,25 @@ A "frame" is one saved position, and a "run" is a series of frames from one simu
 gives a run as a `Trajectory`, a pandas DataFrame or an array, and several runs as a list of these.
 """
 
+import math
 from typing import Any
 
 import numpy as np
+from scipy.special import softmax
 
 from ..grids import RectangularGrid
 from ..grids.base import box_lengths, wrap_into_box
 from ..grids.rectangular import FULL_TURNS, TURN_RTOL
-from ..inputs.checks import Array, as_floats, brief
+from ..inputs.checks import Array, as_floats, brief, percent
 
 OUTSIDE = -1  # the cell index of a frame that lies past a wall of the grid, or is NaN
 # Of more frames than this, an evenly spaced selection is used, which bounds time and memory. Their
 # noise is then far below the other errors of a model.
 MAX_FRAMES = 2_000_000
 _MAX_MISSING = 0.01  # Frames that are NaN are left out, up to this share of a run.
+# Frames past a wall are left out. Up to this share of the weight, that changes a rate by about as
+# much; more suggests a wrong box or unit.
+_MAX_OUTSIDE = 0.05
 # An angle in radians stays below this size, about three turns, unless it is recorded unwrapped.
 _MAX_RADIANS = 20
 # An unwrapped angle may be of any size, but its median move between frames is below this many
@@ -115,7 +120,7 @@ def cells_of(grid: RectangularGrid, positions: Array) -> Array:
     return cells
 
 
-def check_degrees(grid: RectangularGrid, positions: Array) -> None:
+def _check_degrees(grid: RectangularGrid, positions: Array) -> None:
     """Refuse an axis that is 2π long, but whose samples look like angles in degrees."""
     for axis in np.flatnonzero(np.isclose(box_lengths(grid), 2 * np.pi, TURN_RTOL)):
         angles = positions[np.isfinite(positions[:, axis]), axis]
@@ -150,3 +155,43 @@ def check_periodicity(grid: RectangularGrid, jumps: Array, weights: Array | None
                 "but the grid has walls there; if it is one, build the grid or read the surface "
                 "with periodic=True, and otherwise make the box 1 % wider"
             )
+
+
+def check_frames(grid: RectangularGrid, positions: Array, logarithms: Array | float = 0.0) -> None:
+    """Refuse frames that do not suit the grid. `logarithms` are those of their weights."""
+    if not len(positions):
+        raise ValueError("the runs have no frames; check how they were read or sliced")
+    cells = cells_of(grid, positions)
+    bins = np.array(np.unravel_index(cells[cells != OUTSIDE], grid.shape))
+    # Independent samples lie far apart on any axis, so count only axes that they fill.
+    touches_walls = (bins == 0).any(axis=1) & (grid.shape == bins.T + 1).any(axis=0)
+    jumps = np.diff(bins) * touches_walls[:, None]
+    _check_degrees(grid, positions)
+    check_periodicity(grid, jumps)
+    outside = softmax(logarithms + np.zeros(len(cells)))[cells == OUTSIDE].sum()
+    if outside > _MAX_OUTSIDE:
+        raise ValueError(
+            f"{percent(outside)} of the frames, by weight, lie outside the walls of the grid; "
+            "widen the bounds, check the unit of the positions, or for an angle build the grid "
+            "with periodic=True. To study only this box, leave out those frames yourself"
+        )
+
+
+class CheckedRuns:
+    """The user's runs, once they are known to suit the `grid`. They are taken to have no bias.
+
+    given           each run as the user gave it
+    positions       the frames of each run
+    names           the names of the axes; by default those of the first run's columns
+    selection       up to `MAX_FRAMES` of all frames, with `stride` from one to the next
+    firsts          for each run, the first frame to use
+    group_numbers   for each run, the number of its group; a group is the runs that share a bias
+    """
+
+    def __init__(self, grid: RectangularGrid, runs: Any, names: tuple[str, ...] = ()) -> None:
+        self.grid, self.given = grid, as_runs(runs, grid.ndim)
+        self.positions, self.names = positions_of(runs, grid.ndim, names)
+        self.stride = math.ceil(sum(map(len, self.positions)) / MAX_FRAMES) or 1
+        self.selection = np.vstack([frames[:: self.stride] for frames in self.positions])
+        check_frames(grid, self.selection)
+        self.firsts, self.group_numbers = np.zeros((2, len(self.given)), int)
