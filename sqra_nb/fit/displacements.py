@@ -7,6 +7,7 @@ out.
 """
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import fft, sparse
@@ -20,13 +21,14 @@ from .runs import Runs
 from .slow_modes import Mode
 
 _N_BLOCKS = 20
+_N_LAGS = 48  # the number of ranges of lags, evenly spaced on a logarithmic scale
 # The predicted MSD is a sum of this many exponentials, and holds to 0.1 % up to the time
 # LONGEST_TIME / frequency.
 _N_NODES = 128
 LONGEST_TIME = 1000
 
 
-def jackknife_error(estimates: Array) -> Array:
+def jackknife_error(estimates: Array) -> Any:
     """The standard error of the first estimate, from the others, which each leave a block out."""
     return np.nan_to_num(np.sqrt(_N_BLOCKS - 1) * estimates[1:].std(axis=0), nan=np.inf)
 
@@ -58,15 +60,18 @@ def _node_rates(frequency: float) -> Array:
 
 
 class Displacements:
-    """The `observed` MSD of a mode, and its limit for long lags, the `plateau`.
+    """The `observed` MSD of a mode, its limit for long lags (`plateau`), and its `correlations`.
 
-    The MSD is averaged over all lags from one number of `steps`, exclusive, to the next. Single
-    lags would catch the vibration of a stiff window at arbitrary phases.
+    The MSD is averaged over ranges of lags, since single lags would catch the vibration of a stiff
+    window at arbitrary phases. `lags` holds the middle of each range, `lags_per_range` its size.
 
     `biased` holds the model under the bias of each group.
     """
 
-    def __init__(self, runs: Runs, biased: list[Model], mode: Mode, steps: Array) -> None:
+    def __init__(self, runs: Runs, biased: list[Model], mode: Mode) -> None:
+        # Each range runs from one of these numbers of frames, exclusive, to the next.
+        steps = np.unique(np.r_[0, np.geomspace(1, runs.longest_lag, _N_LAGS)].round().astype(int))
+        self.lags, self.lags_per_range = (steps[:-1] + 1 + steps[1:]) / 2 * runs.dt, np.diff(steps)
         self._rates = _node_rates(mode.frequency)
         path = runs.map(lambda frames: interpolate_linearly(runs.grid, [mode.q], frames)[0])
         frames, groups, _ = runs.starts(steps[-1])
@@ -88,7 +93,7 @@ class Displacements:
             for n in steps:
                 of_q, of_squares = (t[starts + n] - t[starts] for t in (totals, totals_of_squares))
                 up_to.append(by_block(of_squares - 2 * first * of_q + n * first**2))
-            observed = np.diff(np.transpose(up_to)) / np.diff(steps)
+            observed = np.diff(np.transpose(up_to)) / self.lags_per_range
             # Offsets from the run's own mean are too small by the variance of that mean.
             offsets = first - first.mean()
             of_mean = np.sum((by_block(offsets) / len(own)) ** 2)
@@ -102,15 +107,17 @@ class Displacements:
             sums.append(np.c_[plateau, model_plateau, amplitudes, observed])
         in_blocks = np.sum(sums, axis=0)
         without_each = in_blocks.sum(axis=0) - np.insert(in_blocks, 0, 0, axis=0)
-        parts = np.hsplit(without_each, [1, 2, 2 + _N_NODES])
-        self.plateau, self._model_plateau, self._amplitudes, self.observed = parts
+        columns = np.hsplit(without_each, [1, 2, 2 + _N_NODES])
+        self.plateau, self._model_plateau, self._amplitudes, self.observed = columns
+        self.correlations = 1 - self.observed / self.plateau
 
     def predicted(self, times: Array) -> Array:
-        """The model's MSD at a flat array of times."""
+        """The model's MSD at an array of times, whose axes follow the first."""
         decays = np.expm1(-np.outer(self._rates, times))
         plain = self._amplitudes / -self._rates @ decays
         # In a stiff window the MSD soon levels off, and a slight error in that level would pass for
         # a large one in D. So the closer the model comes to its limit, the more it is scaled to the
         # observed one.
         saturation = (plain / self._model_plateau).clip(0, 1)
-        return plain * (1 + saturation * (self.plateau / self._model_plateau - 1))
+        scaled = plain * (1 + saturation * (self.plateau / self._model_plateau - 1))
+        return scaled.reshape(-1, *times.shape)

@@ -52,9 +52,12 @@ def _parse_lags(lag: Any) -> list[float]:
 
 def _check_frames_tell_diffusion(at_lag: FitAtLag, slowest: Correction, dt: float) -> None:
     """Refuse frames that are too far apart, or too few."""
-    barrier_times = dt * slowest.mode.frequency * math.exp(slowest.log_factor)
-    is_fast = barrier_times > _MAX_BARRIER_TIMES_PER_FRAME or slowest.correlation < _MIN_CORRELATION
-    if is_fast or at_lag.is_too_long.all():
+    barrier_times = dt * slowest.mode.frequency * slowest.factor
+    if (
+        barrier_times > _MAX_BARRIER_TIMES_PER_FRAME
+        or slowest.frame_correlation() < _MIN_CORRELATION
+        or at_lag.is_too_long.all()
+    ):
         raise ValueError(
             f"with dt = {dt:g} the frames are too far apart to tell D; save several in the time "
             "that a run takes to cross its window or to slide down a barrier, or use softer "
@@ -62,7 +65,7 @@ def _check_frames_tell_diffusion(at_lag: FitAtLag, slowest: Correction, dt: floa
             ".model() takes a D from elsewhere, such as estimate_diffusion with closer frames"
         )
     if slowest.error > _MAX_ERROR_OF_FACTOR:
-        place = describe_place(at_lag.data.grid.centers[slowest.mode.parts.argmax()])
+        place = describe_place(at_lag.data.grid.centers[slowest.mode.contributions.argmax()])
         raise ValueError(
             f"the runs pass {place} too rarely to tell D there, or in steps too long to follow; "
             "simulate longer or add a window there, and save frames more often"
@@ -81,7 +84,7 @@ def _fit_and_correct(
     biased = [quiet_model(grid, energies + bias, diffusion, **cut) for bias in biases]
     modes = sampled_modes(quiet_model(grid, energies, diffusion), grid, at_lag.visits)
     corrections = correct(list(modes), biased, runs, not biases.any())
-    if not corrections[0].is_direct:
+    if not corrections[0].fits_long_lags:
         _check_frames_tell_diffusion(at_lag, corrections[0], runs.dt)
     return at_lag, corrections, biased
 
@@ -190,7 +193,7 @@ def estimate_model(
     at_lag, corrections, biased = _fit_and_correct(model, biases, pieces, knots, correlated)
     for number, under_bias in enumerate(biased):
         longest = pieces.durations[biased_runs.group_numbers == number].max()
-        check_duration(under_bias, longest, math.exp(corrections[0].log_factor))
+        check_duration(under_bias, longest, corrections[0].factor)
     fit = ModelFit(surface, free_energy, at_lag, corrections, shown_lags)
     for doubt in fit.doubts:
         warn_accuracy(doubt)
@@ -291,7 +294,7 @@ def estimate_diffusion(
     if lag is None:
         at_lag, corrections, _ = _fit_and_correct(model, no_bias, runs, knots, correlated)
         # Two standard errors then span an interval of `estimate_model`, even under slow memory.
-        margins = [abs(each.reach) / 2 for each in corrections]
+        margins = [abs(each.low_frequency_shift) / 2 for each in corrections]
         widened = corrected(at_lag.profile, corrections, margins=margins)
         doubts = at_lag.doubts(model, corrected(at_lag.profile, corrections))
         fits = [_result(at_lag, widened, doubts)]

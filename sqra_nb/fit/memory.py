@@ -14,6 +14,8 @@ The theory fails if the crossing has to wait for a slow hidden coordinate, and t
 rate. The factor at lower frequencies then differs, so errors and intervals are widened to hold it.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -26,10 +28,9 @@ from .slow_modes import Mode
 
 # A mode crosses a barrier if its frequency exceeds its rate this many times, as from about 3 kT on.
 _MIN_FREQUENCY_PER_RATE = 10
-_N_LAGS = 48  # the number of ranges of lags for the MSD, evenly spaced on a logarithmic scale
 _LOG_FACTORS, _LOG_STEP = np.linspace(-14, 5, 191, retstep=True)  # the values of ln g to try
 # The lower frequencies, as fractions of the barrier's. Stiff windows resolve only the first.
-_LOW_FREQUENCIES = (1 / 5, 1 / 30)
+_LOW_FREQUENCIES = 1 / np.array([5, 30])
 # Two estimates of ln g differ if they lie this many standard errors apart, and by more than the
 # cells alone can cause.
 _SIGNIFICANCE = 2.5
@@ -38,16 +39,17 @@ _MIN_DIFFERENCE = 0.05
 # which that is above _TAIL and a quarter of that lag.
 _TAIL = 0.3
 _MAX_ERROR = 0.3  # With a larger error of ln g, neither that rate nor a further mode is used.
-# A cell belongs to the zones of the barriers in proportion to this power of its part in their
-# rates. Far from any barrier, where those parts are under _FAR, it belongs to that of the slowest.
-_ZONE_POWER, _FAR = 4, 0.05
+# A cell takes the factor of each barrier in proportion to this power of its contribution to that
+# barrier's rate. Far from any barrier, where all contributions are under _FAR, it takes the
+# slowest's.
+_CONTRIBUTION_POWER, _FAR = 4, 0.05
 
 
 def _differ(estimates: Array, others: Array) -> bool:
     """Whether two sets of estimates of ln g differ by more than their noise."""
     difference = estimates - others
-    limit = max(_SIGNIFICANCE * float(jackknife_error(difference)), _MIN_DIFFERENCE)
-    return bool(abs(difference[0]) > limit)
+    limit = max(_SIGNIFICANCE * jackknife_error(difference), _MIN_DIFFERENCE)
+    return abs(difference[0]) > limit
 
 
 def _first_zero(excess: Array) -> Array:
@@ -58,12 +60,12 @@ def _first_zero(excess: Array) -> Array:
     return _LOG_FACTORS[above] - fraction * _LOG_STEP
 
 
-def _from_long_lags(msd: Displacements, lags: Array, rate: float) -> Array:
+def _from_long_lags(msd: Displacements, rate: float) -> Array:
     """The estimates of ln g that give a mode of this `rate` the decay of an unbiased run itself.
 
     The decay between two long lags is blind to fast motion, and to the noise of a measurement.
     """
-    correlations = 1 - msd.observed / msd.plateau
+    correlations, lags = msd.correlations, msd.lags
     # The run must be long enough to show the tail. If it is not, the two lags are the same.
     late = np.flatnonzero(correlations[0] > _TAIL).max(initial=0) * (correlations[0, -1] < _TAIL)
     early = np.searchsorted(lags, lags[late] / 4)
@@ -75,55 +77,66 @@ def _from_long_lags(msd: Displacements, lags: Array, rate: float) -> Array:
 class Correction:
     """The factor g on D for one `mode`. `biased` holds the model under the bias of each group.
 
-    log_factor, error   ln g and its standard error, which is infinite if no g fits
-    reach               how far ln g lies from that at lower frequencies; 0 if that is noise
-    is_direct           whether g agrees with the slowest rate of an unbiased run itself
-    correlation         that of the mode between one frame and the next
-    unseen              the share of the motion that takes longer than the longest lag
-    lags                the middle of each range of lags in which the MSD was measured
-    at_lags             ln g if model and runs had to agree at just one lag; NaN if none fits
-    errors_at_lags      their standard errors
+    factor                g
+    log_factor, error     ln g and its standard error, which is infinite if no g fits
+    low_frequency_shift   how far ln g at lower frequencies lies from that; 0 if that is noise
+    fits_long_lags        whether g agrees with the slowest decay of an unbiased run itself
+    lags                  the middle of each range of lags in which the MSD was measured
     """
 
     def __init__(self, runs: Runs, biased: list[Model], mode: Mode, is_unbiased: bool) -> None:
-        steps = np.unique(np.r_[0, np.geomspace(1, runs.longest_lag, _N_LAGS)].round().astype(int))
-        self.mode, self.lags = mode, (steps[:-1] + 1 + steps[1:]) / 2 * runs.dt
-        msd = Displacements(runs, biased, mode, steps)
-        times = np.outer(np.exp(_LOG_FACTORS), self.lags)  # on the model's clock, for each g
-        excess = msd.predicted(times.ravel()).reshape(-1, *times.shape) - msd.observed[:, None]
+        self.mode = mode
+        self._msd = msd = Displacements(runs, biased, mode)
+        self.lags = msd.lags
+        self._times = np.outer(np.exp(_LOG_FACTORS), self.lags)  # on the model's clock, for each g
+        # By how much the model's MSD exceeds the observed; shape (estimates, values of g, lags).
+        self._excess = msd.predicted(self._times) - msd.observed[:, None]
 
-        def match(frequency: float) -> Array:
-            """The estimates of ln g at a frequency."""
-            weights = np.diff(steps) * np.exp(-frequency * (times - times[:, :1]))
-            return _first_zero((excess * weights).sum(axis=2))
-
-        estimates = match(mode.frequency)
-        others = [match(fraction * mode.frequency) for fraction in _LOW_FREQUENCIES]
-        direct = _from_long_lags(msd, self.lags, mode.rate)
-        self.is_direct = is_unbiased and jackknife_error(direct) < _MAX_ERROR
-        if self.is_direct:
-            others = []
-            if np.isnan(estimates).any() or _differ(direct, estimates):
-                estimates = direct
-        drifts = [other[0] - estimates[0] for other in others if _differ(other, estimates)]
-        self.reach = float(max(drifts, key=abs, default=0))
+        estimates = self._at_frequency(mode.frequency)
+        self.fits_long_lags, self.low_frequency_shift = False, 0.0
+        if (
+            is_unbiased
+            and jackknife_error(of_decay := _from_long_lags(msd, mode.rate)) < _MAX_ERROR
+        ):
+            self.fits_long_lags = True
+            if np.isnan(estimates).any() or _differ(of_decay, estimates):
+                estimates = of_decay
+        else:
+            self.low_frequency_shift = self._shift_from(estimates)
         # A factor that noise can explain is not applied, so a run without memory keeps the more
         # precise D of the likelihood. Two standard errors then reach past the estimate.
-        estimate, error = float(estimates[0]), float(jackknife_error(estimates))
-        self.log_factor = estimate if abs(estimate) > _SIGNIFICANCE * error else 0.0
-        self.error = float(np.hypot(error, (estimate - self.log_factor) / 2))
+        error = jackknife_error(estimates)
+        self.log_factor = estimates[0] if abs(estimates[0]) > _SIGNIFICANCE * error else 0.0
+        self.error = np.hypot(error, (estimates[0] - self.log_factor) / 2)
+        self.factor = math.exp(self.log_factor)
 
-        # Take the lower correlation of two: the observed, and that of the corrected model.
-        per_frame = np.c_[msd.observed[:, 0], msd.predicted(np.exp([self.log_factor]) * runs.dt)]
-        self.correlation = 1 - per_frame[0].max() / msd.plateau[0, 0]
-        # The share of the Laplace transform's integrand that is left at the longest lag.
-        decay = np.exp(-np.exp(self.log_factor) * mode.frequency * self.lags[-1])
-        self.unseen = decay * (1 - msd.observed[0, -1] / msd.plateau[0, 0])
+    def _at_frequency(self, frequency: float) -> Array:
+        """The estimates of ln g for which the Laplace transforms of the two MSDs agree."""
+        weights = self._msd.lags_per_range * np.exp(-frequency * (self._times - self._times[:, :1]))
+        return _first_zero((self._excess * weights).sum(axis=2))
 
-        at_lags = np.column_stack([_first_zero(at_lag) for at_lag in np.moveaxis(excess, 2, 0)])
-        is_resolved = np.exp(at_lags[0]) * mode.frequency * self.lags < LONGEST_TIME
-        self.at_lags = np.where(is_resolved, at_lags[0], np.nan)
-        self.errors_at_lags = jackknife_error(at_lags)
+    def _shift_from(self, estimates: Array) -> float:
+        """The largest change of ln g towards lower frequencies that is more than noise, or 0."""
+        lower = map(self._at_frequency, self.mode.frequency * _LOW_FREQUENCIES)
+        shifts = [each[0] - estimates[0] for each in lower if _differ(each, estimates)]
+        return max(shifts, key=abs, default=0)
+
+    def frame_correlation(self) -> float:
+        """The mode's correlation over one frame: the lower of the observed and the predicted."""
+        msd = self._msd
+        predicted = msd.predicted(self.factor * self.lags[:1])
+        return min(msd.correlations[0, 0], 1 - predicted[0, 0] / msd.plateau[0, 0])
+
+    def truncated_share(self) -> float:
+        """The share of the Laplace transform's integrand that is left at the longest lag."""
+        decay = np.exp(-self.factor * self.mode.frequency * self.lags[-1])
+        return decay * self._msd.correlations[0, -1]
+
+    def at_single_lags(self) -> tuple[Array, Array]:
+        """ln g if model and runs had to agree at just one lag, NaN if none fits; and its errors."""
+        estimates = np.column_stack([_first_zero(at_lag.T) for at_lag in self._excess.T])
+        is_resolved = np.exp(estimates[0]) * self.mode.frequency * self.lags < LONGEST_TIME
+        return np.where(is_resolved, estimates[0], np.nan), jackknife_error(estimates)
 
 
 def correct(
@@ -136,8 +149,9 @@ def correct(
             "D matters; add runs that cross a barrier, or give estimate_diffusion a lag"
         )
     over_barriers = [m for m in modes[1:] if m.frequency > _MIN_FREQUENCY_PER_RATE * m.rate]
-    slowest = Correction(runs, biased, modes[0], is_unbiased)
-    others = (Correction(runs, biased, mode, is_unbiased) for mode in over_barriers)
+    slowest, *others = (
+        Correction(runs, biased, m, is_unbiased) for m in [modes[0], *over_barriers]
+    )
     return [slowest, *(each for each in others if each.error < _MAX_ERROR)]
 
 
@@ -148,7 +162,7 @@ def corrected(
 
     `shifts` are added to the logarithms of the factors, and `margins` to their standard errors.
     """
-    claims = np.array([each.mode.parts for each in corrections]) ** _ZONE_POWER
-    claims[0] += _FAR**_ZONE_POWER
+    weights = np.array([each.mode.contributions for each in corrections]) ** _CONTRIBUTION_POWER
+    weights[0] += _FAR**_CONTRIBUTION_POWER
     log_factors, errors = np.transpose([(each.log_factor, each.error) for each in corrections])
-    return profile.scaled(claims / claims.sum(axis=0), log_factors + shifts, errors + margins)
+    return profile.scaled(weights / weights.sum(axis=0), log_factors + shifts, errors + margins)

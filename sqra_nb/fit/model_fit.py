@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import html
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import cached_property, partial
@@ -50,10 +50,12 @@ _MAX_ERROR = 0.5
 # A draw changes ln D and the correlations by at most this. Far from the data their errors are vast,
 # and would give tensors that no grid can hold.
 _MAX_CHANGE = 1.0
-_MAX_UNSEEN = 0.5  # The correction should see at least half of the motion that it rests on.
+_MAX_TRUNCATED_SHARE = (
+    0.5  # The correction should see at least half of the motion that it rests on.
+)
 # A D that changes with the frequency may be off either way. So an interval reaches to the D of
 # lower frequencies, and a third as far to the other side.
-_REACHES = (1, -1 / 3)
+_SHIFT_FRACTIONS = np.array([1, -1 / 3])
 
 
 def quiet_model(
@@ -120,7 +122,10 @@ class ModelFit:
         lags: list[float] | None,
     ) -> None:
         self._profile = partial(corrected, at_lag.profile, corrections)
-        self._reaches = [each.reach for each in corrections]
+        # The two ends of an interval change each ln(factor) by one row of these.
+        self._shifts = np.outer(
+            _SHIFT_FRACTIONS, [each.low_frequency_shift for each in corrections]
+        )
         self._slowest = slowest = corrections[0]
         self._error_samples, self._lags = free_energy.error_samples, lags
         self._as_fit = partial(DiffusionFit, names=at_lag.names, visits=at_lag.visits, doubts=())
@@ -128,8 +133,8 @@ class ModelFit:
         self.diffusion = self._as_fit(self._profile(), lag=self.lag).diffusion
         self.surface = replace(surface, diffusion=self.diffusion)
         self.model = self.surface.model()
-        self.correction = math.exp(slowest.log_factor)
-        self.converged = not any(self._reaches)
+        self.correction = slowest.factor
+        self.converged = not self._shifts.any()
 
         # The report needs no draws: it propagates the errors of F and of the factor to first order.
         number = slowest.mode.number
@@ -143,12 +148,12 @@ class ModelFit:
                 "add a window or a biased run there"
             )
         error = math.hypot(slowest.error, *sensitivity @ self._error_samples)
-        ends = np.sort(-slowest.reach * np.array(_REACHES)) + _Z_95 * error * np.r_[-1, 1]
+        ends = np.sort(-self._shifts[:, 0]) + _Z_95 * error * np.r_[-1, 1]
         self._timescale = tuple(spectrum.timescales[-1] * np.exp(np.r_[0, ends]))
         weakest = free_energy.variance_shares(sensitivity).argmax()
         self._weakest_place = describe_place(surface.grid.centers[weakest])
         doubts = [*at_lag.doubts_about_cells(), free_energy.drift]
-        if slowest.unseen > _MAX_UNSEEN:
+        if slowest.truncated_share() > _MAX_TRUNCATED_SHARE:
             doubts.append(
                 "the runs are broken up too often to show slow memory or inertia, which the "
                 "intervals therefore leave out; swap replicas or restart less often"
@@ -164,9 +169,10 @@ class ModelFit:
         """The lags to show, how much ln D would change to suit each, and the errors of that."""
         slowest = self._slowest
         lags = slowest.lags if self._lags is None else np.sort(self._lags)
+        log_factors, errors = slowest.at_single_lags()
         shifts, errors = (
             np.interp(lags, slowest.lags, values, right=np.nan)
-            for values in (slowest.at_lags - slowest.log_factor, slowest.errors_at_lags)
+            for values in (log_factors - slowest.log_factor, errors)
         )
         # Once the runs have forgotten their start, longer lags can fit only by chance.
         is_known = np.logical_and.accumulate(np.isfinite(shifts) & (errors < _MAX_ERROR))
@@ -179,19 +185,19 @@ class ModelFit:
         pairs = zip(lags, shifts, strict=True)
         return LagScan([self._as_fit(self._profile(shift), lag=lag) for lag, shift in pairs])
 
-    def _draws(self, reaches: ArrayLike, count: int, rng: np.random.Generator) -> list[_Draw]:
-        """Draw F and D from Gaussians, around factors on D that are moved by these `reaches`."""
-        profile = self._profile(reaches)
+    def _draws(self, shifts: Array, count: int, rng: np.random.Generator) -> Iterator[_Draw]:
+        """Draw F and D from Gaussians, after adding these `shifts` to each ln(factor on D)."""
+        profile = self._profile(shifts)
         functions = profile.functions(self.surface.grid.centers)
-        draws: list[_Draw] = []
+        fitted = profile.parameters @ functions
         for _ in range(count):
             errors = self._error_samples @ rng.normal(size=self._error_samples.shape[1])
             changes = np.tensordot(rng.normal(size=len(profile.deviations)), profile.deviations, 1)
-            local = profile.parameters @ functions
-            local += (changes @ functions).clip(-_MAX_CHANGE, _MAX_CHANGE)
-            values = diffusion_from(local, len(self.knots))
-            draws.append((self.surface.energies + errors, for_a_model(values)))
-        return draws
+            local = fitted + (changes @ functions).clip(-_MAX_CHANGE, _MAX_CHANGE)
+            yield (
+                self.surface.energies + errors,
+                for_a_model(diffusion_from(local, len(self.knots))),
+            )
 
     def interval(
         self,
@@ -247,10 +253,9 @@ class ModelFit:
         generator = random_generator(rng)
         # The fitted model comes first, so that the function's errors and warnings arise once.
         shape = as_floats(function(self.model), "the function's result").shape
-        reaches = np.outer(_REACHES, self._reaches)
-        reaches = np.unique(reaches, axis=0)  # Both are zero if the fit has converged.
-        count = math.ceil(_DRAWS_OUTSIDE / min(1 - level, 0.05) / len(reaches))
-        draws = [draw for reach in reaches for draw in self._draws(reach, count, generator)]
+        shifts = np.unique(self._shifts, axis=0)  # Both rows are zero if the fit has converged.
+        count = math.ceil(_DRAWS_OUTSIDE / min(1 - level, 0.05) / len(shifts))
+        draws = [draw for row in shifts for draw in self._draws(row, count, generator)]
         mapper = executor.map if executor else map
         results = mapper(partial(_evaluate, function, self.surface.grid), draws)
         values = as_floats([*progress(results, "interval", len(draws))], "the function's results")
@@ -292,7 +297,7 @@ class ModelFit:
         return plot_implied_timescales(ax, lags, timescales, _Z_95 * errors, self._timescale)
 
     def __repr__(self) -> str:
-        where = "over the whole run" if self._slowest.is_direct else "on the barrier"
+        where = "over the whole run" if self._slowest.fits_long_lags else "on the barrier"
         where += "" if self.converged else "; it is uncertain, so intervals are widened"
         lines = [
             "slowest timescale  {:.3g}, 95 % interval {:.3g} to {:.3g}".format(*self._timescale),

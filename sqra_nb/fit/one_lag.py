@@ -39,7 +39,7 @@ _MAX_POPULATED_ENERGY = 4.0  # The D of a cell above this many kT matters only o
 # when h is 1.5 standard deviations of the density, where the bias in D passes 5 %.
 _MIN_SQRA_FACTOR = 0.75
 # With fewer subcells per step, the bias in D passes 5 % even for free diffusion.
-_MIN_PARTS_PER_STEP = 1.2
+_MIN_SUBCELLS_PER_STEP = 1.2
 # The fit takes the starts to be spread over their bins. If they cluster at one spot, by a measure
 # from 0 to 1, D is biased by about 0.15·clustering/step². Slopes of 2 kT per bin cause 0.3.
 _MAX_CLUSTERING = 0.3
@@ -109,7 +109,7 @@ class FitAtLag:
         # Many parameters or groups make the fit costly, and most of a rate's error lies elsewhere.
         is_quick = len(biases) > 1 or len(candidates) > 1
         likelihood = Likelihood(self._biased, data, max(n_rows) > grid.ndim, is_quick)
-        self._parts = likelihood.subgrid.parts
+        self._subcells_per_bin = likelihood.subgrid.subcells_per_bin
 
         # Start with a constant, diagonal D. If even that is not determined, go no further.
         constant = Basis(grid, [1] * grid.ndim, data.is_visited)
@@ -155,7 +155,7 @@ class FitAtLag:
         for axis, (name, step) in enumerate(zip(self.names, data.steps, strict=True)):
             if (
                 data.mean_sqra_factor(self._biased, axis) < _MIN_SQRA_FACTOR
-                or step * self._parts[axis] < _MIN_PARTS_PER_STEP
+                or step * self._subcells_per_bin[axis] < _MIN_SUBCELLS_PER_STEP
                 or clustering[axis] > _MAX_CLUSTERING * max(1, step**2)
             ):
                 yield (

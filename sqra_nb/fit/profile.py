@@ -11,7 +11,7 @@ precision matrix, the inverse of its covariance matrix.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -121,18 +121,19 @@ class Profile:
 
     `parameters` has a row for each axis, then for a tensor one for each pair of axes, and a column
     for each basis function. `deviations` holds independent changes of them, each by one standard
-    error. `zones` are tables on the grid, which serve as further basis functions.
+    error. `barrier_weights` are further basis functions, tabulated on the grid: each is near 1
+    around one barrier, and they add up to 1.
     """
 
     basis: Basis
     parameters: Array
     deviations: Array
-    zones: tuple[Array, ...] = ()
+    barrier_weights: tuple[Array, ...] = ()
 
     def functions(self, points: Array) -> Array:
         """The value of each basis function (row) at each point (column)."""
-        in_zones = interpolate_linearly(self.basis.grid, self.zones, points)
-        return np.vstack([self.basis(points), *in_zones])
+        weights = interpolate_linearly(self.basis.grid, self.barrier_weights, points)
+        return np.vstack([self.basis(points), *weights])
 
     def values(self, points: Array) -> Array:
         """D at these points, with shape (points, ndim), or (points, ndim, ndim) for a tensor."""
@@ -160,20 +161,19 @@ class Profile:
         is_tensor = len(self.parameters) > ndim
         entries = [np.s_[:, axis, axis] if is_tensor else np.s_[:, axis] for axis in range(ndim)]
         fields: list[Any] = [_Field(evaluate, ndim, entry) for entry in [*entries, ...]]
-        if self.basis.size == 1 and len(self.zones) < 2:
+        if self.basis.size == 1 and len(self.barrier_weights) < 2:
             fields = [field(*np.zeros(ndim)) for field in fields]
             fields[:ndim] = map(float, fields[:ndim])
         return tuple(fields[:ndim]), fields[-1] if is_tensor else None
 
-    def scaled(self, zones: Array, log_factors: Array, errors: Array) -> "Profile":
-        """Multiply D by a factor in each zone. `errors` are those of the factors' logarithms."""
+    def scaled(self, weights: Array, log_factors: Array, errors: Array) -> "Profile":
+        """Multiply D by a factor around each barrier. `errors` are those of their logarithms."""
         is_diagonal = np.arange(len(self.parameters)) < self.basis.grid.ndim
         parameters = np.c_[self.parameters, np.outer(is_diagonal, log_factors)]
-        of_factors = np.zeros((len(zones), *parameters.shape))
-        of_factors[:, is_diagonal, -len(zones) :] = np.diag(errors)[:, None]
-        of_shape = np.pad(self.deviations, [(0, 0), (0, 0), (0, len(zones))])
-        deviations = np.concatenate([of_shape, of_factors])
-        return replace(self, parameters=parameters, deviations=deviations, zones=tuple(zones))
+        of_factors = np.zeros((len(errors), *parameters.shape))
+        of_factors[:, is_diagonal, self.basis.size :] = np.diag(errors)[:, None]
+        of_shape = np.pad(self.deviations, [(0, 0), (0, 0), (0, len(errors))])
+        return Profile(self.basis, parameters, np.r_[of_shape, of_factors], tuple(weights))
 
 
 def for_a_model(values: Array) -> tuple[Array, ...] | DiffusionTensor:

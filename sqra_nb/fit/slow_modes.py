@@ -22,7 +22,7 @@ class Mode(NamedTuple):
     rate: float
     frequency: float  # that at which a particle slides off its barrier
     q: Array  # its value in each cell of the grid, from 0 in one state to 1 in the other
-    parts: Array  # the part that each cell of the grid has in the rate, relative to the largest
+    contributions: Array  # that of each cell of the grid to the rate, relative to the largest
 
 
 def sampled_modes(model: Model, grid: RectangularGrid, visits: Array) -> Iterator[Mode]:
@@ -42,9 +42,10 @@ def sampled_modes(model: Model, grid: RectangularGrid, visits: Array) -> Iterato
         if min(share, 1 - share) > _MIN_SHARE_OF_FRAMES:
             on_links = hops.data * (q[i] - q[j]) ** 2
             in_cells = np.bincount(i, on_links) / 2  # D·|∇q|²
-            parts = np.bincount(i, root[i] * on_links * root[j])
+            contributions = np.bincount(i, root[i] * on_links * root[j])
+            contributions /= contributions.max()
             # On a parabolic barrier, this mean equals the frequency D·|F″|/kT. Without a barrier,
             # the mode's own rate takes its place.
-            frequency = 2 * np.pi * np.sqrt(3) * np.average(in_cells, weights=parts)
+            frequency = 2 * np.pi * np.sqrt(3) * np.average(in_cells, weights=contributions)
             rate = -spectrum.eigenvalues[n]
-            yield Mode(n, rate, max(frequency, rate), q[sources], (parts / parts.max())[sources])
+            yield Mode(n, rate, max(frequency, rate), q[sources], contributions[sources])

@@ -6,8 +6,7 @@ h is the width of a cell, and a "step" is the distance √(2Dτ) that diffusion 
 Recording only the cells ("binning") hides where within them a transition begins and ends. That adds
 h²/6 to the variance of the displacement, as if D were larger by h²/(12τ), so the model adds the
 same amount to D. This correction removes the whole bias if h is well below a step. Wider cells are
-therefore split into narrow "subcells", whose energies are interpolated. `parts` is the number of
-subcells per bin along each axis.
+therefore split into narrow "subcells", whose energies are interpolated.
 
 The matrix exp(τQ) is never formed. It is approximated by a Chebyshev series: a sum of the Chebyshev
 polynomials T_k(x) = cos(k·arccos x), which approximates a smooth function on [−1, 1] with few
@@ -36,18 +35,18 @@ from .transitions import Transitions
 
 # The number of subcells per step to aim for. With two, the remaining bias in D is a few per cent at
 # most, and it falls with the square of this number.
-_PARTS_PER_STEP = 2.0
+_SUBCELLS_PER_STEP = 2.0
 _MAX_SUBCELLS = 200_000  # With this many subcells in all, one call of `propagate` takes a second.
 # A small problem is fast anyway, so it gets more subcells per step while the total stays small.
-_PARTS_PER_STEP_IF_SMALL = 4.0
+_SUBCELLS_PER_STEP_IF_SMALL = 4.0
 _MAX_SUBCELLS_IF_SMALL = 2000
-# A bin that needs this many parts is so wide that under one transition in five leaves it.
-_MAX_PARTS_PER_BIN = 16
+# A bin that needs this many subcells is so wide that under one transition in five leaves it.
+_MAX_SUBCELLS_PER_BIN = 16
 # If the energy rises by Δu (in kT) per cell, the SqRA rates overstate the variance of the
-# displacement by the factor cosh(Δu/2). Bins are split, into at most three parts, to keep that
+# displacement by the factor cosh(Δu/2). Bins are split, into at most three subcells, to keep that
 # factor within 3 % of 1.
 _MAX_SLOPE_BIAS = 0.03
-_MAX_PARTS_FOR_SLOPES = 3
+_MAX_SUBCELLS_FOR_SLOPES = 3
 # The SqRA factor exp(−Δu/2) of a downhill rate is capped at this value, reached at a drop of
 # 2.2 kT. The number of terms in the Chebyshev series grows with the fastest rate, so without the
 # cap a steep slope would make the series very long.
@@ -62,26 +61,26 @@ _BYTES_PER_SUBCELL = 2000
 _BYTES_PER_GROUP = 50  # Each group adds its energies, its numbering and its masks to every subcell.
 
 
-def _parts_per_bin(data: Transitions, energies: Array, correlated: bool) -> list[int]:
-    """Choose the number of parts into which the bins of each axis are split."""
+def _subcells_per_bin(data: Transitions, energies: Array, correlated: bool) -> list[int]:
+    """Choose the number of subcells into which the bins of each axis are split."""
     steps = data.steps
-    if correlated:  # Correlated steps fill a narrow ellipse. Give its width half the usual parts.
+    if correlated:  # Correlated steps fill a narrow ellipse. Give its width half as many.
         steps = steps * np.minimum(2 * conditional_std_ratios(data.step_correlations), 1)
     n_cells = np.isfinite(energies).sum()
-    for parts_per_step in (_PARTS_PER_STEP_IF_SMALL, _PARTS_PER_STEP):
-        parts = np.minimum(np.ceil(parts_per_step / steps), _MAX_PARTS_PER_BIN).astype(int)
-        if n_cells * parts.prod(dtype=float) <= _MAX_SUBCELLS_IF_SMALL:
+    for per_step in (_SUBCELLS_PER_STEP_IF_SMALL, _SUBCELLS_PER_STEP):
+        per_bin = np.minimum(np.ceil(per_step / steps), _MAX_SUBCELLS_PER_BIN).astype(int)
+        if n_cells * per_bin.prod(dtype=float) <= _MAX_SUBCELLS_IF_SMALL:
             break
-    # The bias from slopes is cosh(Δu/2) − 1, which falls with the square of the number of parts.
+    # The bias from slopes is cosh(Δu/2) − 1, which falls with the square of the number of subcells.
     slope_bias = np.array(
         [data.mean_sqra_factor(energies, axis) - 1 for axis in range(len(steps))]
     ).clip(0)
-    for_slopes = np.ceil(np.sqrt(slope_bias / _MAX_SLOPE_BIAS)).clip(max=_MAX_PARTS_FOR_SLOPES)
-    parts = np.maximum(parts, for_slopes.astype(int))
+    for_slopes = np.ceil(np.sqrt(slope_bias / _MAX_SLOPE_BIAS)).clip(max=_MAX_SUBCELLS_FOR_SLOPES)
+    per_bin = np.maximum(per_bin, for_slopes.astype(int))
     # While there are too many subcells, coarsen the axis that has the most of them per step.
-    while parts.max() > 1 and n_cells * parts.prod(dtype=float) > _MAX_SUBCELLS:
-        parts[np.where(parts > 1, parts * steps, 0).argmax()] -= 1
-    return parts.tolist()
+    while per_bin.max() > 1 and n_cells * per_bin.prod(dtype=float) > _MAX_SUBCELLS:
+        per_bin[np.where(per_bin > 1, per_bin * steps, 0).argmax()] -= 1
+    return per_bin.tolist()
 
 
 def _chebyshev_series(
@@ -126,22 +125,24 @@ class Subgrid:
 
     def __init__(self, data: Transitions, energies: Array, correlated: bool) -> None:
         grid, lag = data.grid, data.lag
-        self.parts = _parts_per_bin(data, energies, correlated)
+        self.subcells_per_bin = _subcells_per_bin(data, energies, correlated)
         self._lag = lag
         require_memory(
             (_BYTES_PER_SUBCELL + _BYTES_PER_GROUP * len(energies))
             * grid.n_cells
-            * np.prod(self.parts, dtype=float),
+            * np.prod(self.subcells_per_bin, dtype=float),
             f"fitting D on {grid!r}",
             "use a smaller box or fewer bins",
         )
-        fine_grids, rows = zip(*(refine(grid, row, self.parts) for row in energies), strict=True)
+        fine_grids, rows = zip(
+            *(refine(grid, row, self.subcells_per_bin) for row in energies), strict=True
+        )
         fine, fine_energies = fine_grids[0], np.array(rows)
         kept = np.isfinite(fine_energies)
         self.groups, subcells = np.nonzero(kept)
         self.centers = fine.centers[subcells]
         cells = np.arange(grid.n_cells).reshape(grid.shape)
-        self.parent_cells = split_cells(cells, self.parts).ravel()[subcells]
+        self.parent_cells = split_cells(cells, self.subcells_per_bin).ravel()[subcells]
         parents = self.groups * grid.n_cells + self.parent_cells  # indices into the flat energies
         boltzmann = fine.volumes[subcells] * np.exp(energies.flat[parents] - fine_energies[kept])
         self.equilibrium_fractions = boltzmann / np.bincount(parents, boltzmann)[parents]
