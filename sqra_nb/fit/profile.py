@@ -20,8 +20,9 @@ from scipy import linalg
 
 from ..flux import DiffusionTensor
 from ..grids import RectangularGrid
-from ..inputs.checks import Array, as_floats
-from ..surfaces.interpolation import interpolate_linearly
+from ..grids.subsets import bins_of
+from ..inputs.checks import Array
+from ..surfaces.interpolation import as_points, interpolate_linearly
 from .correlations import diffusion_from
 
 # The standard deviations of the Gaussian prior on ln D. Both are so wide that the prior matters
@@ -31,40 +32,25 @@ _PRIOR_STD_OF_RISE = 1.0  # for the change in ln D from one knot to the next
 _DIFFERENCE_STEP = 1e-6  # the change of the parameters, in standard errors, for a derivative
 
 
-class _Curve:
-    """The basis functions of a smooth curve through evenly spaced knots along one coordinate.
+def _curve(fractions: Array, knots: int, periodic: bool) -> Array:
+    """The basis functions (columns) of a smooth curve, at these fractions of its length (rows).
 
     The parameters are the rises of the curve from each knot to the next. On a periodic axis the
     curve is a Fourier series, which treats all positions alike. Otherwise it is a natural cubic
     spline: cubic polynomials that join smoothly at the knots, with a second derivative of zero at
     the first and the last knot. Beyond those two the curve is constant.
     """
+    from scipy.interpolate import CubicSpline
 
-    def __init__(self, lower: float, upper: float, knots: int, periodic: bool) -> None:
-        self._lower = lower
-        self._length = upper - lower
-        self._periodic = periodic
-        # Column k holds the values at the knots for a unit rise from knot k to knot k + 1.
-        # Subtracting each column's mean leaves the overall level to the constant term of ln D.
-        knot_values = np.tri(knots, knots - 1, -1)
-        self._knot_values = knot_values - knot_values.mean(axis=0)
-        # On a periodic axis, the rise from the last knot back to the first is minus the sum of the
-        # other rises. Its prior puts the square of that sum into the Gaussian's exponent, which
-        # adds 1 to every entry of the identity matrix here.
-        self.precision = (np.eye(knots - 1) + periodic) / _PRIOR_STD_OF_RISE**2
-
-    def __call__(self, x: Array) -> Array:
-        """Evaluate the basis functions at the positions x, with shape (len(x), knots − 1)."""
-        from scipy.interpolate import CubicSpline
-
-        fraction = (x - self._lower) / self._length
-        knots = len(self._knot_values)
-        if self._periodic:
-            # Trigonometric interpolation: sum the discrete Fourier series of the knot values.
-            waves = np.exp(2j * np.pi * np.outer(fraction, np.fft.fftfreq(knots, 1 / knots)))
-            return (waves @ np.fft.fft(self._knot_values, axis=0)).real / knots
-        spline = CubicSpline(np.linspace(0, 1, knots), self._knot_values, bc_type="natural")
-        return spline(fraction.clip(0, 1))
+    # Column k holds the values at the knots for a unit rise from knot k to knot k + 1.
+    # Subtracting each column's mean leaves the overall level to the constant term of ln D.
+    at_knots = np.tri(knots, knots - 1, -1)
+    at_knots -= at_knots.mean(axis=0)
+    if periodic:
+        # Trigonometric interpolation: sum the discrete Fourier series of the knot values.
+        waves = np.exp(2j * np.pi * np.outer(fractions, np.fft.fftfreq(knots, 1 / knots)))
+        return (waves @ np.fft.fft(at_knots, axis=0)).real / knots
+    return CubicSpline(np.linspace(0, 1, knots), at_knots, bc_type="natural")(fractions.clip(0, 1))
 
 
 class Basis:
@@ -77,22 +63,28 @@ class Basis:
 
     def __init__(self, grid: RectangularGrid, knots: Sequence[int], covered: Array) -> None:
         self.grid, self.knots = grid, tuple(knots)
-        self._curves: dict[int, _Curve] = {}  # one for each axis that has knots
-        bins = np.unravel_index(np.flatnonzero(covered), grid.shape)
-        for axis, (count, edges) in enumerate(zip(knots, grid.edges, strict=True)):
-            if count > 1:
-                periodic = grid.periodic[axis]
-                outer_edges = [0, -1] if periodic else [bins[axis].min(), bins[axis].max() + 1]
-                lower, upper = edges[outer_edges]
-                self._curves[axis] = _Curve(lower, upper, count, periodic)
-        self.precision = linalg.block_diag(
-            [[_PRIOR_STD_OF_CONSTANT**-2]], *(curve.precision for curve in self._curves.values())
-        )
+        self._spans = {}  # the ends of the curve, for each axis that has knots
+        precisions = []
+        for axis in np.flatnonzero(np.greater(knots, 1)):
+            bins, periodic = bins_of(grid, np.flatnonzero(covered), axis), grid.periodic[axis]
+            self._spans[axis] = grid.edges[axis][
+                [0, -1] if periodic else [bins.min(), bins.max() + 1]
+            ]
+            # On a periodic axis, the rise from the last knot back to the first is minus the sum of
+            # the other rises. Its prior puts the square of that sum into the Gaussian's exponent,
+            # which adds 1 to every entry of the identity matrix here.
+            precisions.append((np.eye(knots[axis] - 1) + periodic) / _PRIOR_STD_OF_RISE**2)
+        self.precision = linalg.block_diag(_PRIOR_STD_OF_CONSTANT**-2, *precisions)
         self.size = len(self.precision)
 
     def __call__(self, points: Array) -> Array:
         """Evaluate every function at `points` of shape (n, ndim), giving the shape (size, n)."""
-        curves = (curve(points[:, axis]) for axis, curve in self._curves.items())
+        curves = (
+            _curve(
+                (points[:, axis] - low) / (high - low), self.knots[axis], self.grid.periodic[axis]
+            )
+            for axis, (low, high) in self._spans.items()
+        )
         return np.column_stack([np.ones(len(points)), *curves]).T
 
 
@@ -105,11 +97,9 @@ class _Field:
     entry: Any  # the index that picks it from the results of `evaluate`
 
     def __call__(self, *coordinates: ArrayLike) -> Array:
-        if len(coordinates) != self.ndim:
-            raise ValueError(f"this D is for a {self.ndim}-D model; give it all coordinates")
-        mesh = np.broadcast_arrays(*(as_floats(x, "coordinates") for x in coordinates))
-        values = self.evaluate(np.column_stack([x.ravel() for x in mesh]))[self.entry]
-        return values.reshape(mesh[0].shape + values.shape[1:])
+        points, shape = as_points(coordinates, self.ndim)
+        values = self.evaluate(points)[self.entry]
+        return values.reshape(shape + values.shape[1:])
 
     def __repr__(self) -> str:
         return "<function of position>"

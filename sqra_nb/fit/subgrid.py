@@ -29,7 +29,7 @@ from ..grids.rectangular import face_axes
 from ..inputs.checks import Array
 from ..inputs.fields import describe_place
 from ..inputs.resources import n_threads, require_memory
-from ..surfaces.interpolation import refine, split_cells
+from ..surfaces.interpolation import refine
 from .correlations import conditional_std_ratios
 from .transitions import Transitions
 
@@ -124,9 +124,8 @@ class Subgrid:
     """
 
     def __init__(self, data: Transitions, energies: Array, correlated: bool) -> None:
-        grid, lag = data.grid, data.lag
+        grid, self._lag = data.grid, data.lag
         self.subcells_per_bin = _subcells_per_bin(data, energies, correlated)
-        self._lag = lag
         require_memory(
             (_BYTES_PER_SUBCELL + _BYTES_PER_GROUP * len(energies))
             * grid.n_cells
@@ -140,11 +139,10 @@ class Subgrid:
         fine, fine_energies = fine_grids[0], np.array(rows)
         kept = np.isfinite(fine_energies)
         self.groups, subcells = np.nonzero(kept)
-        self.centers = fine.centers[subcells]
-        cells = np.arange(grid.n_cells).reshape(grid.shape)
-        self.parent_cells = split_cells(cells, self.subcells_per_bin).ravel()[subcells]
+        self.centers, self._energies = fine.centers[subcells], fine_energies[kept]
+        self.parent_cells = grid.locate(self.centers)
         parents = self.groups * grid.n_cells + self.parent_cells  # indices into the flat energies
-        boltzmann = fine.volumes[subcells] * np.exp(energies.flat[parents] - fine_energies[kept])
+        boltzmann = fine.volumes[subcells] * np.exp(energies.flat[parents] - self._energies)
         self.equilibrium_fractions = boltzmann / np.bincount(parents, boltzmann)[parents]
 
         faces = fine.faces
@@ -155,13 +153,13 @@ class Subgrid:
         numbers = np.cumsum(kept).reshape(kept.shape) - 1  # These count only the kept subcells.
         self._ends = numbers[groups, ends]
         self._axes = face_axes(fine)[open_faces]
-        self._binning_correction = distances**2 / (12 * lag)
+        self._binning_correction = distances**2 / (12 * data.lag)
         # The change in energy across each face, forwards in row 0 and backwards in row 1.
-        rises = fine_energies[groups, ends[::-1]] - fine_energies[groups, ends]
+        rises = self._energies[self._ends[::-1]] - self._energies[self._ends]
         # These are the SqRA rates for D = 1, in both directions across each face.
         conductances = faces.areas[open_faces] / distances
         self._unit_rates = conductances / fine.volumes[ends] * _capped_sqra_factors(rises)
-        self._fine, self._subcells, self._energies = fine, subcells, fine_energies[kept]
+        self._fine, self._subcells = fine, subcells
 
     def _rates_through_faces(self, diffusion: Array) -> Hops:
         """The hops for a diagonal D of the shape (subcells, axes)."""

@@ -23,7 +23,8 @@ import numpy as np
 from scipy import sparse
 
 from ..grids import RectangularGrid
-from ..grids.subsets import adjacent_cells
+from ..grids.base import minimum_image
+from ..grids.rectangular import face_axes
 from ..inputs.checks import Array, as_floats, brief, percent
 from ..surfaces.samples import check_periodicity, on_circle
 
@@ -60,10 +61,8 @@ class Transitions:
 
         On a periodic axis, the shorter way round is taken.
         """
-        shape = np.array(self.grid.shape)[:, None]
-        jumps = self.bins[1] - self.bins[0]
-        wrapped = (jumps + shape // 2) % shape - shape // 2
-        return np.where(np.array(self.grid.periodic)[:, None], wrapped, jumps)
+        starts, ends = self.bins
+        return minimum_image((ends - starts).T, np.array(self.grid.shape), self.grid.periodic).T
 
     @cached_property
     def steps(self) -> Array:
@@ -102,15 +101,13 @@ class Transitions:
         mean is 1 on a fine grid. It is smaller if the wells are narrow compared with the cells, and
         larger if the visited cells lie on steep slopes.
         """
-        cells = np.arange(self.grid.n_cells)
-        faces = []  # for each side, the exponents of the SqRA factors and their weights
-        for side in (-1, 1):
-            neighbours = adjacent_cells(self.grid, cells, axis, side)
-            # Skip unvisited cells, cells at a wall of the box, and neighbours that are excluded.
-            beside = energies[:, neighbours]
-            counted = (self.visits > 0) & (neighbours != cells) & np.isfinite(beside)
-            faces.append([(energies[counted] - beside[counted]) / 2, self.visits[counted]])
-        exponents, weights = np.hstack(faces)
+        pairs = self.grid.faces.cells[face_axes(self.grid) == axis]
+        origins, targets = np.r_[pairs, pairs[:, ::-1]].T  # Cross each face in both directions.
+        weights, beside = self.visits[:, origins], energies[:, targets]
+        counted = (weights > 0) & np.isfinite(
+            beside
+        )  # Skip unvisited cells and excluded neighbours.
+        exponents, weights = (energies[:, origins][counted] - beside[counted]) / 2, weights[counted]
         return np.exp(exponents.clip(max=_MAX_EXPONENT)) @ weights / (weights.sum() or 1)
 
     def _tally(self, cells: Array) -> Array:

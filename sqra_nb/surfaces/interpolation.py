@@ -25,13 +25,14 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import ndimage
 from scipy.special import logsumexp
 
 from ..grids import RectangularGrid
 from ..grids.axis import Axis
 from ..grids.rectangular import axes_of
-from ..inputs.checks import Array, per_axis
+from ..inputs.checks import Array, as_floats, per_axis
 
 # The curvatures M at evenly spaced points solve M = d − α·(M_left − 2·M + M_right), where d holds
 # the second differences and α is this constant. A cubic spline has α = 1/6. With 11/60, each cubic
@@ -42,9 +43,9 @@ _CURVATURE_CORRECTION = 11 / 60
 _HISTOGRAM_ROUNDS = 6
 
 
-def _minmod(one: Array, other: Array) -> Array:
-    """Elementwise, the argument that is nearer to zero if both have the same sign, or else zero."""
-    return np.where(one * other > 0, np.where(np.abs(one) < np.abs(other), one, other), 0)
+def _minmod(*arrays: Array) -> Array:
+    """Elementwise, the argument that is nearest to zero if all have the same sign, or else zero."""
+    return np.minimum.reduce(arrays).clip(0) + np.maximum.reduce(arrays).clip(max=0)
 
 
 def _clip_to_span(values: Array, *limits: Array) -> Array:
@@ -123,21 +124,17 @@ class _CubicInterpolant:
         # A cubic has no extremum in its interval if its end slopes lie between zero and three times
         # the secant slope (Fritsch and Carlson). That limit is relaxed only where the table may
         # have a smooth extremum: where the curvature has the same sign at both ends of the
-        # interval. `shared` is the smaller of those two curvatures. Its size is reduced by
-        # `opposing`, any curvature of the other sign at the points just before and after the
-        # interval. If a wall comes in place of such a point, nothing is subtracted; if the point is
-        # unsampled, the limit is not relaxed. `slope_change` is the remaining curvature times the
-        # gap.
+        # interval. `shared` is the smaller of those two curvatures. Its size is reduced by any
+        # curvature of the other sign at the points just before and after the interval. If a wall
+        # comes in place of such a point, nothing is subtracted; if the point is unsampled, the
+        # limit is not relaxed. `slope_change` is the remaining curvature times the gap.
         at_wall = np.isnan(self.gaps + np.roll(self.gaps, 1))
         curvatures = np.where(at_wall, self._curvatures, self.second_differences)
         before, at_start, at_end, after = (
             self._shifted(curvatures, offset, beyond=0) for offset in (-1, 0, 1, 2)
         )
         shared = _minmod(at_start, at_end)
-        opposing = np.maximum(-np.sign(shared) * before, -np.sign(shared) * after).clip(0)
-        slope_change = (
-            np.nan_to_num(np.sign(shared) * (np.abs(shared) - opposing).clip(0)) * self.gaps
-        )
+        slope_change = np.nan_to_num(_minmod(shared, shared + before, shared + after)) * self.gaps
         # A parabola with that curvature has end slopes that differ from its secant slope by
         # 0.5·slope_change. A difference of 1·slope_change could create a false extremum, so allow
         # 0.75·slope_change.
@@ -207,8 +204,9 @@ def _fine_centers(axis: Axis, factor: int) -> Array:
     return axis.edges[:-1, None] + axis.widths[:, None] * (np.arange(factor) + 0.5) / factor
 
 
-def _refine_lines(values: Array, axis: Axis, factor: int) -> Array:
-    """Interpolate along the last dimension of `values`, splitting each bin into `factor` parts."""
+def _refine_along(grid: RectangularGrid, table: Array, dimension: int, factor: int) -> Array:
+    """Interpolate along one dimension of a table, splitting each bin into `factor` parts."""
+    axis, values = axes_of(grid)[dimension], table.swapaxes(dimension, -1)
     offsets = _fine_centers(axis, factor) - axis.centers[:, None]
     # A periodic axis has one gap per point. Between walls the last gap is missing, and becomes NaN.
     gaps = np.r_[axis.gaps, np.nan][: len(axis.centers)]
@@ -216,7 +214,8 @@ def _refine_lines(values: Array, axis: Axis, factor: int) -> Array:
     # The parts that lie below the centre of their bin are interpolated on the mirrored axis.
     mirrored_gaps = np.roll(gaps[::-1], -1)
     behind = _CubicInterpolant(values[..., ::-1], mirrored_gaps).values_ahead(-offsets[::-1])
-    return np.where(offsets >= 0, ahead, behind[..., ::-1, :]).reshape(*values.shape[:-1], -1)
+    lines = np.where(offsets >= 0, ahead, behind[..., ::-1, :]).reshape(*values.shape[:-1], -1)
+    return lines.swapaxes(dimension, -1)
 
 
 def _lower_bound(grid: RectangularGrid, table: Array, factors: Sequence[int]) -> Array:
@@ -233,14 +232,21 @@ def _lower_bound(grid: RectangularGrid, table: Array, factors: Sequence[int]) ->
     """
     modes = ["wrap" if wraps else "nearest" for wraps in grid.periodic]
     lowered = heights = np.where(np.isnan(table), np.inf, table)
-    for dimension, (axis, factor) in enumerate(zip(axes_of(grid), factors, strict=True)):
-        lines = _refine_lines(np.moveaxis(table, dimension, -1), axis, factor)
+    for dimension, factor in enumerate(factors):
+        lines = _refine_along(grid, table, dimension, factor)
         # Find the lowest interpolated value within each cell.
-        lowest = lines.reshape(*lines.shape[:-1], -1, factor).min(axis=-1)
-        lowest = np.moveaxis(lowest, -1, dimension)
+        lowest = np.minimum.reduceat(lines, factor * np.arange(grid.shape[dimension]), dimension)
         neighbour_minimum = ndimage.minimum_filter1d(heights, 3, dimension, mode=modes[dimension])
         lowered = lowered - 2 * np.fmax(neighbour_minimum - lowest, 0)
     return ndimage.minimum_filter(lowered, 3, mode=modes)
+
+
+def as_points(coordinates: Sequence[ArrayLike], ndim: int) -> tuple[Array, tuple[int, ...]]:
+    """Broadcast the arguments of a call f(x, y, …). Return a row per point, and their shape."""
+    if len(coordinates) != ndim:
+        raise ValueError(f"this is a function in {ndim}-D; give it one coordinate per axis")
+    mesh = np.broadcast_arrays(*(as_floats(x, "coordinates") for x in coordinates))
+    return np.column_stack([x.ravel() for x in mesh]), mesh[0].shape
 
 
 def interpolate_linearly(grid: RectangularGrid, tables: Iterable[Array], points: Array) -> Array:
@@ -273,16 +279,14 @@ def refine(
     """
     table = np.where(values < np.inf, values, np.nan).reshape(grid.shape)
     lower_bound = _lower_bound(grid, table, factors)
-    centers = []
-    for dimension, (axis, factor) in enumerate(zip(axes_of(grid), factors, strict=True)):
-        table = _refine_lines(np.moveaxis(table, dimension, -1), axis, factor)
-        table = np.moveaxis(table, -1, dimension)
-        centers.append(_fine_centers(axis, factor).ravel())
+    for dimension, factor in enumerate(factors):
+        table = _refine_along(grid, table, dimension, factor)
+    centers = [each.ravel() for each in map(_fine_centers, axes_of(grid), factors)]
     # On a periodic axis, the outer faces lie midway between the last centre and the first, and so
     # need not coincide with the grid's bounds. The fine centres lie between those faces, so the
     # faces become the bounds of the fine grid.
-    edges = [axis.edges[[0, -1]] for axis in axes_of(grid)]
-    bounds = np.where(np.array(grid.periodic)[:, None], edges, grid.bounds)
+    outer_edges = [edges[[0, -1]] for edges in grid.edges]
+    bounds = np.where(np.array(grid.periodic)[:, None], outer_edges, grid.bounds)
     fine = RectangularGrid.from_centers(centers, grid.periodic, bounds=bounds)
     table = np.maximum(table, split_cells(lower_bound, factors))
     return fine, np.where(np.isnan(table), np.inf, table).ravel()

@@ -44,22 +44,23 @@ def as_runs(given: Any, ndim: int) -> Any:
     return [given] if is_frame else given
 
 
-def coordinates_of(run: Any, ndim: int, names: tuple[str, ...]) -> tuple[Array, tuple[str, ...]]:
-    """Return the positions of one run with shape (frames, ndim), and the names of their columns.
+def _column_names(run: Any) -> tuple[str, ...]:
+    """The names of a run's columns. The labels 0, 1, …, which pandas gives by default, are none."""
+    labels = getattr(run, "columns", getattr(run, "names", ()))
+    return tuple(label if isinstance(label, str) else "" for label in labels)
+
+
+def _coordinates_of(run: Any, ndim: int, names: tuple[str, ...]) -> Array:
+    """Return the positions of one run, with shape (frames, ndim).
 
     If the run has a column for each of the axes' `names`, those are taken, in the order of the
     axes. Otherwise the columns are taken as they come.
     """
-    table = getattr(run, "positions", run)
-    # The labels 0, 1, …, which pandas gives to columns by default, are no names.
-    labels = getattr(run, "columns", getattr(run, "names", ()))
-    own = tuple(label if isinstance(label, str) else "" for label in labels)
-    wanted = [own.index(name) for name in names if name and name in own]
-    if len(set(wanted)) == ndim:
-        table, own = np.asarray(table)[:, wanted], names
-    elif len(own) == ndim and any(
-        name and name in own and own.index(name) != axis for axis, name in enumerate(names)
-    ):
+    table, own = getattr(run, "positions", run), _column_names(run)
+    matches = {axis: own.index(name) for axis, name in enumerate(names) if name and name in own}
+    if len(set(matches.values())) == ndim:
+        table = np.asarray(table)[:, list(matches.values())]
+    elif len(own) == ndim and list(matches) != list(matches.values()):
         raise ValueError(
             f"a trajectory has the columns {brief(own)}, which match the axes {brief(names)} only "
             "in part, and in another order; rename the columns, or order them like the axes"
@@ -80,7 +81,7 @@ def coordinates_of(run: Any, ndim: int, names: tuple[str, ...]) -> tuple[Array, 
             f"{bad.sum():,} of the {bad.size:,} frames of a trajectory are NaN or infinite, first "
             f"frame {bad.argmax()}; split the trajectory there, and give the parts as a list"
         )
-    return positions, own
+    return positions
 
 
 def positions_of(
@@ -91,8 +92,8 @@ def positions_of(
     If no `names` are given, the first run names the axes, and the others are matched to it.
     """
     runs = as_runs(samples, ndim)
-    names = names or coordinates_of(runs[0], ndim, ())[1]
-    return [coordinates_of(run, ndim, names)[0] for run in runs], names
+    names = names or _column_names(runs[0])
+    return [_coordinates_of(run, ndim, names) for run in runs], names
 
 
 def in_bins(grid: RectangularGrid, positions: Array) -> Array:

@@ -25,7 +25,7 @@ from ..model import Model
 from .auto_grid import grid_for
 from .biases import BiasedRuns
 from .histogram import histogram_energies, log_weights_of
-from .interpolation import interpolate_linearly, refine, refine_histogram, split_cells
+from .interpolation import as_points, interpolate_linearly, refine, refine_histogram, split_cells
 from .samples import as_runs, positions_of
 from .smoothing import MIN_BINS, Group, smooth_free_energy, weighted_groups
 from .units import parse_unit, thermal_energy
@@ -126,14 +126,9 @@ class Surface:
         energies = cell_values(grid, self.energies, "energies", names)
         unit = None if self.unit is None else parse_unit(self.unit)
         errors = None if self.errors is None else cell_values(grid, self.errors, "errors", names)
-        converted = {
-            "names": names,
-            "energies": np.where(np.isnan(energies), np.inf, energies),
-            "unit": unit,
-            "errors": errors,
-        }
-        for name, value in converted.items():
-            object.__setattr__(self, name, value)  # a frozen dataclass forbids plain assignment
+        energies[np.isnan(energies)] = np.inf
+        # A frozen dataclass forbids plain assignment.
+        vars(self).update(names=names, energies=energies, unit=unit, errors=errors)
 
     @property
     def _sampled_energies(self) -> Array:
@@ -426,10 +421,7 @@ class Surface:
         array([ 1.,  2., nan])
         """
         grid = self.grid
-        if len(coordinates) != grid.ndim:
-            raise ValueError(f"this surface is {grid.ndim}-D; give it one coordinate per axis")
-        mesh = np.broadcast_arrays(*coordinates)
-        points = np.column_stack([x.ravel() for x in mesh])
+        points, shape = as_points(coordinates, grid.ndim)
         # Infinity cannot be interpolated. So interpolate two tables: the values with 0 in place of
         # infinity, and a mask that is 1 at the unsampled cells. A point gets +inf if those cells
         # contribute more than 1e-6 to it.
@@ -439,7 +431,7 @@ class Surface:
         # The tiny margin keeps a point on the wall inside the box in spite of rounding.
         is_inside = abs(points - grid.bounds.mean(axis=1)) < box_lengths(grid) * (0.5 + 1e-9)
         values[~(is_inside | grid.periodic).all(axis=1)] = np.nan
-        return values.reshape(mesh[0].shape)
+        return values.reshape(shape)
 
     def __repr__(self) -> str:
         sampled = np.count_nonzero(self._sampled_energies < np.inf)
