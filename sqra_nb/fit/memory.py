@@ -92,17 +92,7 @@ class Correction:
         # By how much the model's MSD exceeds the observed; shape (estimates, values of g, lags).
         self._excess = msd.predicted(self._times) - msd.observed[:, None]
 
-        estimates = self._at_frequency(mode.frequency)
-        self.fits_long_lags, self.low_frequency_shift = False, 0.0
-        if (
-            is_unbiased
-            and jackknife_error(of_decay := _from_long_lags(msd, mode.rate)) < _MAX_ERROR
-        ):
-            self.fits_long_lags = True
-            if np.isnan(estimates).any() or _differ(of_decay, estimates):
-                estimates = of_decay
-        else:
-            self.low_frequency_shift = self._shift_from(estimates)
+        estimates, self.low_frequency_shift, self.fits_long_lags = self._estimate(is_unbiased)
         # A factor that noise can explain is not applied, so a run without memory keeps the more
         # precise D of the likelihood. Two standard errors then reach past the estimate.
         error = jackknife_error(estimates)
@@ -115,11 +105,17 @@ class Correction:
         weights = self._msd.lags_per_range * np.exp(-frequency * (self._times - self._times[:, :1]))
         return _first_zero((self._excess * weights).sum(axis=2))
 
-    def _shift_from(self, estimates: Array) -> float:
-        """The largest change of ln g towards lower frequencies that is more than noise, or 0."""
+    def _estimate(self, is_unbiased: bool) -> tuple[Array, float, bool]:
+        """The estimates of ln g, its shift at low frequencies, and whether it fits long lags."""
+        estimates = self._at_frequency(self.mode.frequency)
+        if is_unbiased:
+            of_decay = _from_long_lags(self._msd, self.mode.rate)
+            if jackknife_error(of_decay) < _MAX_ERROR:
+                decay_wins = np.isnan(estimates).any() or _differ(of_decay, estimates)
+                return (of_decay if decay_wins else estimates), 0, True
         lower = map(self._at_frequency, self.mode.frequency * _LOW_FREQUENCIES)
         shifts = [each[0] - estimates[0] for each in lower if _differ(each, estimates)]
-        return max(shifts, key=abs, default=0)
+        return estimates, max(shifts, key=abs, default=0), False
 
     def frame_correlation(self) -> float:
         """The mode's correlation over one frame: the lower of the observed and the predicted."""

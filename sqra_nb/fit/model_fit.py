@@ -170,10 +170,8 @@ class ModelFit:
         slowest = self._slowest
         lags = slowest.lags if self._lags is None else np.sort(self._lags)
         log_factors, errors = slowest.at_single_lags()
-        shifts, errors = (
-            np.interp(lags, slowest.lags, values, right=np.nan)
-            for values in (log_factors - slowest.log_factor, errors)
-        )
+        shifts = np.interp(lags, slowest.lags, log_factors, right=np.nan) - slowest.log_factor
+        errors = np.interp(lags, slowest.lags, errors)
         # Once the runs have forgotten their start, longer lags can fit only by chance.
         is_known = np.logical_and.accumulate(np.isfinite(shifts) & (errors < _MAX_ERROR))
         return lags[is_known], shifts[is_known], errors[is_known]

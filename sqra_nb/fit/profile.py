@@ -65,7 +65,7 @@ class Basis:
         self.grid, self.knots = grid, tuple(knots)
         self._spans = {}  # the ends of the curve, for each axis that has knots
         precisions = []
-        for axis in np.flatnonzero(np.greater(knots, 1)):
+        for axis in np.flatnonzero(np.greater(knots, 1)).tolist():
             bins, periodic = bins_of(grid, np.flatnonzero(covered), axis), grid.periodic[axis]
             self._spans[axis] = grid.edges[axis][
                 [0, -1] if periodic else [bins.min(), bins.max() + 1]

@@ -42,7 +42,8 @@ class DiffusionFit:
         `Model` takes any of these as its `diffusion`.
     errors : tuple of float, tuple of callable, ndarray or callable
         The standard error of each D, in the same form and unit; for a tensor, that of each entry,
-        in the form of its `matrix`.
+        in the form of its `matrix`. If D is corrected for a memory so slow that lower frequencies
+        call for another D, two standard errors reach out to that.
     lag : float
         The lag time at which the likelihood was maximised.
     doubts : tuple of str

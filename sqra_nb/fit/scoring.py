@@ -65,18 +65,17 @@ def maximise(likelihood: Likelihood, basis: Basis, constants: Array) -> Optimum:
     """Find the best parameters, starting from a constant D with these parameters."""
     functions = basis(likelihood.subgrid.centers)
     visited = basis(basis.grid.centers[likelihood.data.is_visited])
-    prior_mean = np.outer(likelihood.guess[: len(constants)], np.eye(basis.size)[0])
+    constant_term = np.eye(basis.size)[0]
+    prior_mean = np.outer(likelihood.guess[: len(constants)], constant_term)
     precision = np.kron(np.eye(len(constants)), basis.precision)
 
     def log_posterior(parameters: Array) -> tuple[float, Array]:
         """Its value, up to a constant, and the expected table."""
-        table, offset = (
-            likelihood.expected(parameters @ functions),
-            (parameters - prior_mean).ravel(),
-        )
+        table = likelihood.expected(parameters @ functions)
+        offset = (parameters - prior_mean).ravel()
         return likelihood.observed @ np.log(table) - offset @ precision @ offset / 2, table
 
-    parameters = np.outer(constants, np.eye(basis.size)[0])
+    parameters = np.outer(constants, constant_term)
     height, expected = log_posterior(parameters)
     squared_tolerance = _TOLERANCE**2 + _TOLERANCE_PER_PARAMETER * parameters[:, 1:].size
     # `iter` hides the length, so the progress bar counts iterations without showing a total.

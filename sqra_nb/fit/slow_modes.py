@@ -42,7 +42,7 @@ def sampled_modes(model: Model, grid: RectangularGrid, visits: Array) -> Iterato
         if min(share, 1 - share) > _MIN_SHARE_OF_FRAMES:
             on_links = hops.data * (q[i] - q[j]) ** 2
             in_cells = np.bincount(i, on_links) / 2  # D·|∇q|²
-            contributions = np.bincount(i, root[i] * on_links * root[j])
+            contributions: Array = np.bincount(i, root[i] * on_links * root[j])
             contributions /= contributions.max()
             # On a parabolic barrier, this mean equals the frequency D·|F″|/kT. Without a barrier,
             # the mode's own rate takes its place.

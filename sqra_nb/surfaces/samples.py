@@ -1,4 +1,4 @@
-"""Take in sampled positions, for a histogram or for a fit of D, and check their angles.
+"""Take in sampled positions, for a histogram or for a fit of D, and check them against a grid.
 
 A "frame" is one saved position, and a "run" is a series of frames from one simulation. The user
 gives a run as a `Trajectory`, a pandas DataFrame or an array, and several runs as a list of these.

@@ -126,7 +126,7 @@ class Surface:
         energies = cell_values(grid, self.energies, "energies", names)
         unit = None if self.unit is None else parse_unit(self.unit)
         errors = None if self.errors is None else cell_values(grid, self.errors, "errors", names)
-        energies[np.isnan(energies)] = np.inf
+        energies = np.where(np.isnan(energies), np.inf, energies)
         # A frozen dataclass forbids plain assignment.
         vars(self).update(names=names, energies=energies, unit=unit, errors=errors)
 

@@ -12,7 +12,6 @@ from scipy import sparse
 from scipy.fft import dct
 
 from ...grids import RectangularGrid
-from ...inputs.checks import Array
 from ..samples import on_circle
 from .groups import Group
 
@@ -48,20 +47,17 @@ class Counts:
         blocks = np.arange(len(cells)) * n_blocks // len(cells)
         by_block = sparse.csr_array((weights, (blocks, cells)), (n_blocks, grid.n_cells))
 
-        def fluctuation(n: int) -> Array:
-            return (
-                np.sqrt(2) * np.cos(np.pi * n * (np.arange(n_blocks) + 0.5) / n_blocks) @ by_block
-            )
-
         self.frames = np.bincount(cells, minlength=grid.n_cells)  # the counts without weights
         self.counts = np.bincount(cells, weights, grid.n_cells)
-        self.variance = np.sum(fluctuation(min(_FAST_COSINE, len(cells) - 1)) ** 2)
         # For each n, find the fraction of the variance in cosines 1 to n, on the slowest axis.
         power = np.abs(dct(on_circle(grid, group.positions), axis=0)[1:]) ** 2
         fractions = (power.cumsum(axis=0) / power.sum(axis=0).clip(1e-300)).max(axis=1)
         self.drifts = (fractions[:_MIN_COSINES] > _DRIFT_FRACTION).any()
         n_slow = np.clip(np.sum(fractions < _SLOW_FRACTION), _MIN_COSINES, _MAX_COSINES)
+        numbers = [min(_FAST_COSINE, len(cells) - 1), *range(1, n_slow + 1)]
+        cosines = np.cos(np.pi * np.outer(numbers, np.arange(n_blocks) + 0.5) / n_blocks)
+        fast, *slow = np.sqrt(2) * cosines @ by_block
+        self.variance = fast @ fast
         # Dividing by n − 2 and not by n gives the variance of Student's t distribution, which
         # allows for the uncertainty of an error that is measured from n samples.
-        slow = [fluctuation(n) for n in range(1, n_slow + 1)]
-        self.fluctuations = np.array(slow) / np.sqrt(n_slow - 2)
+        self.fluctuations = slow / np.sqrt(n_slow - 2)

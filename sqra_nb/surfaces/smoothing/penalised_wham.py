@@ -79,7 +79,7 @@ class Wham:
         self._roughness = self.differences.T @ self.differences
         self._counts = counts.sum(axis=0)
         self._totals = counts.sum(axis=1)
-        self._log_factors = np.log(grid.volumes) - biases
+        self._log_factors = at_centers = np.log(grid.volumes) - biases
         # The penalty does not see a polynomial of degree two along each walled axis.
         rank = grid.n_cells - np.where(grid.periodic, 1, 3).prod()
         # A stiffer penalty would flatten even a wave that is as long as the grid.
@@ -101,8 +101,7 @@ class Wham:
         # A count measures the mean density in a cell, while a model needs u at the centre. Taking
         # the one for the other would make barriers too low.
         for _ in range(_CORRECTION_ROUNDS):
-            correction = _log_mean_over_centre(grid, self.energies + biases)
-            self._log_factors = np.log(grid.volumes) - biases + correction
+            self._log_factors = at_centers + _log_mean_over_centre(grid, self.energies + biases)
             self.energies, hessian = self._minimise(self.energies, self.stiffness, hessian)
         self.hessian: SuperLU = hessian
 
