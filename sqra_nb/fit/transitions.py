@@ -23,7 +23,6 @@ import numpy as np
 from scipy import sparse
 
 from ..grids import RectangularGrid
-from ..grids.base import minimum_image
 from ..grids.rectangular import face_axes
 from ..inputs.checks import Array, as_floats, brief, percent
 from ..surfaces.samples import check_periodicity, on_circle
@@ -61,8 +60,10 @@ class Transitions:
 
         On a periodic axis, the shorter way round is taken.
         """
-        starts, ends = self.bins
-        return minimum_image((ends - starts).T, np.array(self.grid.shape), self.grid.periodic).T
+        shape = np.array(self.grid.shape)[:, None]
+        jumps = self.bins[1] - self.bins[0]
+        wrapped = (jumps + shape // 2) % shape - shape // 2
+        return np.where(np.array(self.grid.periodic)[:, None], wrapped, jumps)
 
     @cached_property
     def steps(self) -> Array:
