@@ -60,18 +60,20 @@ def _first_zero(excess: Array) -> Array:
     return _LOG_FACTORS[above] - fraction * _LOG_STEP
 
 
-def _from_long_lags(msd: Displacements, rate: float) -> Array:
+def _from_long_lags(msd: Displacements, rate: float) -> tuple[Array, Array]:
     """The estimates of ln g that give a mode of this `rate` the decay of an unbiased run itself.
 
-    The decay between two long lags is blind to fast motion, and to the noise of a measurement.
+    The decay between two long lags is blind to fast motion, and to the noise of a measurement. The
+    second result is from lags that are four times shorter. It agrees if the decay is exponential.
     """
     correlations, lags = msd.correlations, msd.lags
     # The run must be long enough to show the tail. If it is not, the two lags are the same.
     late = np.flatnonzero(correlations[0] > _TAIL).max(initial=0) * (correlations[0, -1] < _TAIL)
-    early = np.searchsorted(lags, lags[late] / 4)
+    ends = np.searchsorted(lags, lags[late] / np.array([1, 4, 16]))
     with np.errstate(all="ignore"):  # Too few crossings give NaN, and so an infinite error.
-        decay = np.log(correlations[:, early] / correlations[:, late])
-        return np.log(decay / (lags[late] - lags[early]) / rate)
+        decay_rates = -np.diff(np.log(correlations[:, ends])) / np.diff(lags[ends])
+        at_long_lags, at_shorter_lags = np.log(decay_rates / rate).T
+    return at_long_lags, at_shorter_lags
 
 
 class Correction:
@@ -109,10 +111,12 @@ class Correction:
         """The estimates of ln g, its shift at low frequencies, and whether it fits long lags."""
         estimates = self._at_frequency(self.mode.frequency)
         if is_unbiased:
-            of_decay = _from_long_lags(self._msd, self.mode.rate)
+            of_decay, earlier = _from_long_lags(self._msd, self.mode.rate)
             if jackknife_error(of_decay) < _MAX_ERROR:
                 decay_wins = np.isnan(estimates).any() or _differ(of_decay, estimates)
-                return (of_decay if decay_wins else estimates), 0, True
+                # A decay that is still slowing down may do so by as much again.
+                shift = of_decay[0] - earlier[0] if _differ(of_decay, earlier) else 0
+                return (of_decay if decay_wins else estimates), shift, True
         lower = map(self._at_frequency, self.mode.frequency * _LOW_FREQUENCIES)
         shifts = [each[0] - estimates[0] for each in lower if _differ(each, estimates)]
         return estimates, max(shifts, key=abs, default=0), False

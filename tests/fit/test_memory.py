@@ -58,6 +58,15 @@ def test_memory_as_slow_as_the_crossing_widens_the_interval(simulate):
     assert_allclose([low, high], reported(fit)[1:], rtol=0.1)
 
 
+@pytest.mark.slow
+def test_an_unbiased_run_whose_decay_is_not_yet_exponential_widens_the_interval():
+    """On a flat ring, x moves at first with D = 1, and in the end with a sixth of that."""
+    run = hidden.one_run(1, 0.2, frames=200_000)
+    fit = sq.estimate_model("auto", run["runs"], kT=1, dt=run["dt"])
+    _, low, high = reported(fit)
+    assert not fit.converged and low < hidden.true_timescale(1, 0.2, barrier=0) < high
+
+
 def test_memory_as_slow_as_the_crossing_widens_the_error_with_the_free_energy_given():
     """The fit is four times the D that gives the true timescale, and its noise is only 18 %."""
     ring = sq.RectangularGrid(CIRCLE, 60, periodic=True)
