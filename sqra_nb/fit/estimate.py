@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -16,15 +16,14 @@ from ..kinetics.regions import check_model
 from ..model import Model
 from ..surfaces.auto_grid import grid_for
 from ..surfaces.biases import BiasedRuns
-from ..surfaces.histogram import check_frames
-from ..surfaces.samples import MAX_FRAMES, as_runs, positions_of
+from ..surfaces.samples import CheckedRuns
 from ..surfaces.smoothing import smooth_free_energy
 from ..surfaces.surface import Surface, as_potential
 from .equilibrium import check_duration, check_forces
 from .memory import Correction, correct, corrected
 from .model_fit import ModelFit, quiet_model
 from .one_lag import FitAtLag, check_grid
-from .profile import for_a_model
+from .profile import Profile, for_a_model
 from .results import DiffusionFit, LagScan
 from .runs import Runs, times_between_frames
 from .slow_modes import sampled_modes
@@ -53,9 +52,12 @@ def _parse_lags(lag: Any) -> list[float]:
 
 def _check_frames_tell_diffusion(at_lag: FitAtLag, slowest: Correction, dt: float) -> None:
     """Refuse frames that are too far apart, or too few."""
-    barrier_times = dt * slowest.mode.frequency * math.exp(slowest.log_factor)
-    is_fast = barrier_times > _MAX_BARRIER_TIMES_PER_FRAME or slowest.correlation < _MIN_CORRELATION
-    if is_fast or at_lag.is_too_long.all():
+    barrier_times = dt * slowest.mode.frequency * slowest.factor
+    if (
+        barrier_times > _MAX_BARRIER_TIMES_PER_FRAME
+        or slowest.frame_correlation() < _MIN_CORRELATION
+        or at_lag.is_too_long.all()
+    ):
         raise ValueError(
             f"with dt = {dt:g} the frames are too far apart to tell D; save several in the time "
             "that a run takes to cross its window or to slide down a barrier, or use softer "
@@ -63,7 +65,7 @@ def _check_frames_tell_diffusion(at_lag: FitAtLag, slowest: Correction, dt: floa
             ".model() takes a D from elsewhere, such as estimate_diffusion with closer frames"
         )
     if slowest.error > _MAX_ERROR_OF_FACTOR:
-        place = describe_place(at_lag.data.grid.centers[slowest.mode.parts.argmax()])
+        place = describe_place(at_lag.data.grid.centers[slowest.mode.contributions.argmax()])
         raise ValueError(
             f"the runs pass {place} too rarely to tell D there, or in steps too long to follow; "
             "simulate longer or add a window there, and save frames more often"
@@ -82,7 +84,7 @@ def _fit_and_correct(
     biased = [quiet_model(grid, energies + bias, diffusion, **cut) for bias in biases]
     modes = sampled_modes(quiet_model(grid, energies, diffusion), grid, at_lag.visits)
     corrections = correct(list(modes), biased, runs, not biases.any())
-    if not corrections[0].is_direct:
+    if not corrections[0].fits_long_lags:
         _check_frames_tell_diffusion(at_lag, corrections[0], runs.dt)
     return at_lag, corrections, biased
 
@@ -185,18 +187,22 @@ def estimate_model(
     surface = Surface(
         cells, free_energy.energies, "kT", biased_runs.names, free_energy.errors, keep_plateau=True
     )
-    given = biased_runs.given, biased_runs.positions, intervals
-    pieces = Runs(cells, *given, surface.energies < np.inf, biased_runs.firsts, biased_runs.numbers)
+    pieces = Runs(biased_runs, intervals, surface.energies < np.inf)
     biases = np.array([group.bias for group in biased_runs.groups])
     model = quiet_model(cells, as_potential(surface), 1)
     at_lag, corrections, biased = _fit_and_correct(model, biases, pieces, knots, correlated)
     for number, under_bias in enumerate(biased):
-        longest = pieces.durations[np.equal(biased_runs.numbers, number)].max()
-        check_duration(under_bias, longest, math.exp(corrections[0].log_factor))
+        longest = pieces.durations[biased_runs.group_numbers == number].max()
+        check_duration(under_bias, longest, corrections[0].factor)
     fit = ModelFit(surface, free_energy, at_lag, corrections, shown_lags)
     for doubt in fit.doubts:
         warn_accuracy(doubt)
     return fit
+
+
+def _result(at_lag: FitAtLag, profile: Profile, doubts: Iterator[str]) -> DiffusionFit:
+    """The fit with only the first of its doubts, since later ones may merely follow from that."""
+    return DiffusionFit(profile, at_lag.names, at_lag.visits, at_lag.data.lag, list(doubts)[:1])
 
 
 def estimate_diffusion(
@@ -213,7 +219,8 @@ def estimate_diffusion(
 
     This is `estimate_model` with F given. The runs may be short, and need not cross a barrier.
     Without `lag`, D is corrected for memory and inertia at the frequency of the slowest motion that
-    they follow. With `lag`, it is the D that makes the moves over just that time most probable.
+    they follow. If lower frequencies call for another D, two standard errors reach out to it. With
+    `lag`, it is the D that makes the moves over just that time most probable.
 
     Parameters
     ----------
@@ -280,21 +287,17 @@ def estimate_diffusion(
     included = np.isfinite(model.on_grid(model.energies))
     no_bias = np.zeros((1, grid.n_cells))
 
-    def result(at_lag: FitAtLag) -> DiffusionFit:
-        doubts = list(at_lag.doubts(model))[:1]  # Later ones may merely follow from the first.
-        return DiffusionFit(at_lag.profile, at_lag.names, at_lag.visits, at_lag.data.lag, doubts)
-
     if counts is None:
-        positions = positions_of(trajectories, grid.ndim, model.assembly.problem.surface.names)[0]
-        stride = sum(map(len, positions)) // MAX_FRAMES + 1
-        check_frames(grid, np.vstack([frames[::stride] for frames in positions]))
-        given, zeros = as_runs(trajectories, grid.ndim), [0] * len(positions)
-        runs = Runs(grid, given, positions, times_between_frames(given, dt), included, zeros, zeros)
+        checked = CheckedRuns(grid, trajectories, model.assembly.problem.surface.names)
+        runs = Runs(checked, times_between_frames(checked.given, dt), included)
         check_forces(model, runs)
     if lag is None:
         at_lag, corrections, _ = _fit_and_correct(model, no_bias, runs, knots, correlated)
-        at_lag.profile = corrected(at_lag.profile, corrections)
-        fits = [result(at_lag)]
+        # Two standard errors then span an interval of `estimate_model`, even under slow memory.
+        margins = [abs(each.low_frequency_shift) / 2 for each in corrections]
+        widened = corrected(at_lag.profile, corrections, margins=margins)
+        doubts = at_lag.doubts(model, corrected(at_lag.profile, corrections))
+        fits = [_result(at_lag, widened, doubts)]
     else:
         fits = []
         for each in progress(_parse_lags(lag), "lags"):
@@ -303,7 +306,8 @@ def estimate_diffusion(
                 if counts is None
                 else from_counts(grid, included, counts, each, dt)
             )
-            fits.append(result(FitAtLag(model, no_bias, data, knots, correlated)))
+            at_lag = FitAtLag(model, no_bias, data, knots, correlated)
+            fits.append(_result(at_lag, at_lag.profile, at_lag.doubts(model, at_lag.profile)))
     if doubtful := [fit for fit in fits if fit.doubts]:
         lags = ", ".join(f"{fit.lag:g}" for fit in doubtful)
         where = f"D is doubtful at lag {lags}; at the first, " if np.ndim(lag) else ""
