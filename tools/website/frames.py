@@ -88,6 +88,7 @@ def panel_html(key: str, cells: list[str], caption: str, site: Path, quick: bool
     With `quick`, there are only two frames, which differ in the first slider.
     """
     panel = panel_of(cells)
+    width = panel._width
     settings = settings_of(panel, key)
     controls = {name: panel.controls[name] for name in settings[0]}
     values = {name: values_of(controls[name], {s[name] for s in settings}) for name in controls}
@@ -110,6 +111,6 @@ def panel_html(key: str, cells: list[str], caption: str, site: Path, quick: bool
     data = html.escape(json.dumps({"controls": described, "frames": frames}, ensure_ascii=False))
     # Without JavaScript, the page still shows the first frame.
     first = frames[0]
-    picture = f'<img src="{first["picture"]}" alt="{html.escape(caption)}">'
+    picture = f'<img src="{first["picture"]}" width="{width}" alt="{html.escape(caption)}">'
     note = f'<div class="panel-note" aria-live="polite">{first["note"]}</div>'
     return f'<div class="panel" data-panel="{data}">{picture}{note}</div>'
