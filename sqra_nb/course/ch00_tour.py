@@ -99,7 +99,7 @@ def ring_model(bins: int, sigma: float) -> Model:
 def continuum(sigma: float, dimension: int) -> Array:
     """The eigenvalues κ₁, κ₂, κ₃ of the tour's potential in the limit of infinitely small cells.
 
-    They come from a Fourier series, as in the appendix of chapter 1, which is far quicker than
+    They come from a Fourier series, as in appendix F of chapter 1, which is far quicker than
     refining a grid. Along one axis, V/kT is u = a·cos 2x plus a constant. Writing the density as
     ρ = √π·f turns the Fokker–Planck equation into ∂f/∂t = −D·(−f″ + (u′²/4 − u″/2)·f). The operator
     on the right has the same eigenvalues κ as before, but its matrix is symmetric.

@@ -296,7 +296,8 @@ class ModelFit:
 
     def __repr__(self) -> str:
         where = "over the whole run" if self._slowest.fits_long_lags else "on the barrier"
-        where += "" if self.converged else "; it is uncertain, so intervals are widened"
+        if not self.converged:
+            where += "; slower motion needs another, so intervals are widened"
         lines = [
             "slowest timescale  {:.3g}, 95 % interval {:.3g} to {:.3g}".format(*self._timescale),
             f"memory, inertia    change D by a factor of {self.correction:.2f} {where}",

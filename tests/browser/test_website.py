@@ -16,7 +16,7 @@ from tests.browser import lab
 from tests.course.notebooks import NOTEBOOKS, ROOT, blocks, cells
 from tests.support import CIRCLE, sample_of
 from tests.test_docstrings import CLASSES, NAMES, attributes, own_members
-from tools.website import build, links
+from tools.website import build, frames, links
 
 pytestmark = [lab.needs_browser, pytest.mark.slow]
 PHONE = {"width": 375, "height": 667}
@@ -46,7 +46,7 @@ def served(site):
 def page(served):
     """A page on which a missing file, or a request to another server, fails the test."""
     browser, address = served
-    page = browser.new_page(base_url=address, viewport=lab.LAPTOP)
+    page = browser.new_page(base_url=address, viewport=lab.LAPTOP, reduced_motion="reduce")
     failed = []
 
     def refuse(route):
@@ -129,6 +129,28 @@ def test_a_finger_moves_a_slider_and_the_numbers_follow(served):
     expect(panel).to_contain_text(f"κ₁ = {ring.spectrum(2).eigenvalues[1]:.4g},")
     expect(panel.get_by_label("σ")).to_have_attribute("aria-valuetext", "0.8")
     phone.close()
+
+
+def test_a_page_advises_its_own_values_and_its_controls_give_way(page, site, monkeypatch):
+    monkeypatch.setitem(frames.SWEEPS, "trial", [{"bins": [6, 8, 47]}, {"sigma": [3]}])
+    code = ["from sqra_nb import widgets", "widgets.ring(sigma=0.9, bins=60)"]
+    panel = frames.panel_html("trial", code, "a ring", site, quick=False)
+    head = '<meta charset="utf-8"><script src="../_static/panels.js"></script>'
+    (site / "_static" / "trial.html").write_text(head + panel, encoding="utf-8")
+    page.goto("_static/trial.html")
+    sigma, bins, note = page.get_by_label("σ"), page.get_by_label("bins"), page.locator(".panel")
+
+    bins.press("Home")
+    expect(note).to_contain_text('To clear this, set "bins" to 47.')
+    bins.press("ArrowRight")
+    bins.press("ArrowRight")
+    expect(note).to_contain_text("47 cells")
+    expect(note).not_to_contain_text("Warning")
+    sigma.press("End")  # This σ has a frame only with 60 bins.
+    expect(note).to_contain_text("60 cells, kT = 4.5")
+    expect(note).to_contain_text("so bins changed too")
+    sigma.press("Home")
+    expect(note).to_contain_text("47 cells")
 
 
 @pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda path: path.name)
@@ -214,10 +236,12 @@ def test_the_search_finds_committor(page):
 
 # How many formulas have an end that stays off the screen, however far they are scrolled.
 CUT_OFF_FORMULAS = """[...document.querySelectorAll("article mjx-math")].filter(formula => {
-    const start = formula.getBoundingClientRect().left;
-    for (let box = formula; (box = box.parentElement); )
-        if (getComputedStyle(box).overflowX === "auto") box.scrollLeft = box.scrollWidth;
-    return start < 0 || formula.getBoundingClientRect().right > innerWidth;
+    const scrolledTo = position => {
+        for (let box = formula; (box = box.parentElement); )
+            if (getComputedStyle(box).overflowX === "auto") box.scrollLeft = position;
+        return formula.getBoundingClientRect();
+    };
+    return scrolledTo(0).left < 0 || scrolledTo(1e6).right > innerWidth;
 }).length"""
 
 
