@@ -131,13 +131,33 @@ def test_a_finger_moves_a_slider_and_the_numbers_follow(served):
     phone.close()
 
 
-def test_a_page_advises_its_own_values_and_its_controls_give_way(page, site, monkeypatch):
-    monkeypatch.setitem(frames.SWEEPS, "trial", [{"bins": [6, 8, 47]}, {"sigma": [3]}])
-    code = ["from sqra_nb import widgets", "widgets.ring(sigma=0.9, bins=60)"]
-    panel = frames.panel_html("trial", code, "a ring", site, quick=False)
-    head = '<meta charset="utf-8"><script src="../_static/panels.js"></script>'
-    (site / "_static" / "trial.html").write_text(head + panel, encoding="utf-8")
-    page.goto("_static/trial.html")
+@pytest.fixture
+def open_panel(page, site, monkeypatch):
+    """Show one panel of `widgets` on a page of its own, with all frames of the given sweeps."""
+
+    def open_panel(call, sweeps):
+        key = "trial-" + call.split("(")[0]
+        monkeypatch.setitem(frames.SWEEPS, key, sweeps)
+        code = ["from sqra_nb import widgets", f"widgets.{call}"]
+        panel = frames.panel_html(key, code, "a trial", site, quick=False)
+        head = '<meta charset="utf-8"><script src="panels.js"></script>'
+        (site / "_static" / f"{key}.html").write_text(head + panel, encoding="utf-8")
+        page.goto(f"_static/{key}.html")
+
+    return open_panel
+
+
+def test_a_chosen_method_stays_when_the_dimension_moves(page, open_panel):
+    on_voronoi = {"dimension": [1, 2], "method": ["neighbors"], "grid": ["Voronoi"]}
+    open_panel("tour(bins=8, dimension=1)", [{"dimension": [2]}, on_voronoi])
+    page.get_by_label("method").select_option(label="neighbors")
+    page.get_by_role("slider").press("End")
+    expect(page.locator(".panel")).to_contain_text("64 cells")
+    expect(page.locator("option:checked")).to_have_text(["neighbors", "Voronoi"])
+
+
+def test_a_page_advises_its_own_values_and_its_controls_give_way(page, open_panel):
+    open_panel("ring(sigma=0.9, bins=60)", [{"bins": [6, 8, 47]}, {"sigma": [3]}])
     sigma, bins, note = page.get_by_label("σ"), page.get_by_label("bins"), page.locator(".panel")
 
     bins.press("Home")

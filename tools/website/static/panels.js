@@ -20,8 +20,7 @@ function makeControl({ label, kind, options }) {
   return {
     label,
     row,
-    // Changing a menu or a switch counts as much as moving a slider from end to end.
-    distance: (a, b) => (kind === "slider" ? Math.abs(a - b) / options.length : Number(a !== b)),
+    distance: (a, b) => (kind === "slider" ? Math.abs(a - b) : Number(a !== b)),
     read: () => Number(kind === "switch" ? input.checked : input.value),
     write(index, text) {
       input[kind === "switch" ? "checked" : "value"] = index;
@@ -39,6 +38,7 @@ function activate(panel) {
   let current = frames[0];
   // What the reader last chose. A control that had to give way returns there when it can.
   let wanted = [...current.at];
+  let latestFirst = [...controls.keys()];
 
   async function show(frame) {
     current = frame;
@@ -58,23 +58,28 @@ function activate(panel) {
     panel.ariaBusy = "false";
   }
 
-  // Not every setting has a frame. Keep the control that was moved, and change the least else.
+  // Not every setting has a frame. So each control in turn, the one moved last first, gets as
+  // close to its wanted option as the remaining frames allow.
   function choose(moved) {
     wanted[moved] = controls[moved].read();
-    const distance = ({ at }) => controls.reduce((sum, c, n) => sum + c.distance(at[n], wanted[n]), 0);
-    const nearest = frames
-      .filter(({ at }) => at[moved] === wanted[moved])
-      .reduce((best, frame) => (distance(frame) < distance(best) ? frame : best));
+    latestFirst = [moved, ...latestFirst.filter((n) => n !== moved)];
+    let remaining = frames;
+    for (const n of latestFirst) {
+      const distance = (frame) => controls[n].distance(frame.at[n], wanted[n]);
+      const least = Math.min(...remaining.map(distance));
+      remaining = remaining.filter((frame) => distance(frame) === least);
+    }
+    const [nearest] = remaining;
     const others = controls.filter((_, n) => n !== moved && nearest.at[n] !== current.at[n]);
-    remark.textContent = others.length
-      ? `This page has only some combinations, so ${others.map((c) => c.label).join(" and ")} changed too.`
-      : "";
+    const names = others.map((control) => control.label).join(" and ");
+    remark.textContent = names && `This page has only some combinations, so ${names} changed too.`;
     show(nearest);
   }
 
   const reset = element("button", { type: "button" }, "Reset");
   reset.onclick = () => {
     wanted = [...frames[0].at];
+    latestFirst = [...controls.keys()];
     remark.textContent = "";
     show(frames[0]);
   };
