@@ -263,7 +263,7 @@ def error_terms(table: NeighbourTable, quotient: RayleighQuotient, cells: Array)
 
     if table.true_shares is not None:
         # All terms so far are in proportion to the cell's share, so scale them to the true one.
-        # With more than two cores, a share can be negative.
+        # For a rate among more than two states, a share can be negative.
         rows /= np.where(np.abs(terms.dirichlet_shares) > 1e-300, terms.dirichlet_shares, np.inf)
         rows *= table.true_shares[cells]
 

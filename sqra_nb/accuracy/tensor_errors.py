@@ -60,7 +60,7 @@ def tensor_errors(
     at_walls = changes[near_walls].sum()
     inside = max(changes.sum() - at_walls, -0.9)  # The limit keeps the logarithm finite.
     slant = np.minimum(links.correlations / _WEAK_CORRELATION, 1)
-    # With more than two cores a share can be negative, so compare the changes with their sizes.
+    # For a rate among more than two states a share can be negative, so take absolute values.
     sizes = np.abs(shares) + np.abs(doubled_shares)
     mean_square = (slant * changes) @ (changes / np.maximum(sizes, 1e-300))
     hidden = np.abs(shares) @ _hidden_errors(links, quotient.chain.log_stationary, near_walls)

@@ -227,6 +227,7 @@ def _reconcile(
     """Change the settings as far as is needed for a model that can be built, and built quickly.
 
     `moved` names the control that the user has just set. The other controls give way to it.
+    `ignored` takes σ, which excludes no other setting.
     """
     needs_own_grid = method in GRID_KINDS  # These two methods are named after their grids.
     if moved == "method" or (needs_own_grid and moved != "grid"):

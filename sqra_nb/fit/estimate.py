@@ -219,7 +219,7 @@ def estimate_diffusion(
 
     This is `estimate_model` with F given. The runs may be short, and need not cross a barrier.
     Without `lag`, D is corrected for memory and inertia at the frequency of the slowest motion that
-    they follow. If lower frequencies call for another D, two standard errors reach out to it. With
+    they follow. If lower frequencies call for another D, its errors grow to allow for that. With
     `lag`, it is the D that makes the moves over just that time most probable.
 
     Parameters

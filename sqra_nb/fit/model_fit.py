@@ -50,9 +50,8 @@ _MAX_ERROR = 0.5
 # A draw changes ln D and the correlations by at most this. Far from the data their errors are vast,
 # and would give tensors that no grid can hold.
 _MAX_CHANGE = 1.0
-_MAX_TRUNCATED_SHARE = (
-    0.5  # The correction should see at least half of the motion that it rests on.
-)
+# The correction should see at least half of the motion that it rests on.
+_MAX_TRUNCATED_SHARE = 0.5
 # A D that changes with the frequency may be off either way. So an interval reaches to the D of
 # lower frequencies, and a third as far to the other side.
 _SHIFT_FRACTIONS = np.array([1, -1 / 3])

@@ -57,7 +57,7 @@ def with_panels(page: str, panels: PanelJobs) -> str:
         blocks.append(block[1])
         if not PANEL_CALL.search(block[1]):
             return block[0]
-        return f"{block[0]}\n\n{panels.order(blocks, 'the panel that the code above makes')}"
+        return f"{block[0]}\n\n{panels.start(blocks, 'the panel that the code above makes')}"
 
     return re.sub(r"(?s)```python\n(.*?)```", add_panel, page)
 

@@ -39,7 +39,7 @@ def adapt_text(text: str) -> str:
 
 
 def adapt_chapter(source: Path, target: Path, panels: PanelJobs) -> None:
-    """Copy a notebook. Fold its drawing code, mark its captions, and order its panels' frames."""
+    """Copy a notebook. Fold its drawing code, mark its captions, and start to draw its panels."""
     notebook = nbformat.read(source, as_version=4)
     links = ways_to_run(source.name)
     cells, teaching_code = [], []
@@ -54,7 +54,7 @@ def adapt_chapter(source: Path, target: Path, panels: PanelJobs) -> None:
             teaching_code.append(cell.source)
             caption = following and CAPTION.match(NEEDS_KERNEL.sub("", following.source))
             if shows_panel(cell):
-                placeholder = {"text/html": panels.order(teaching_code, caption[2])}
+                placeholder = {"text/html": panels.start(teaching_code, caption[2])}
                 printed = [output for output in cell.outputs if output.output_type == "stream"]
                 cell.outputs = [*printed, nbformat.v4.new_output("display_data", placeholder)]
             elif caption:

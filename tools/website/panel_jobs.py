@@ -20,7 +20,7 @@ class PanelJobs:
         self.times_shown: Counter[str] = Counter()
         self.jobs: dict[str, Future[str]] = {}
 
-    def order(self, cells: list[str], caption: str) -> str:
+    def start(self, cells: list[str], caption: str) -> str:
         """Start on the panel that ends the code in `cells`, and return its placeholder."""
         name = PANEL_CALL.findall(cells[-1])[-1]
         self.times_shown[name] += 1

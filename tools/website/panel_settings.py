@@ -7,12 +7,14 @@ in a sweep. So the sweeps must cover what the text beside the panel asks its rea
 A picture takes about 30 kB and half a second, and the site must stay under 80 MB.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
-Sweep = dict[str, list[Any]]
+from sqra_nb.flux import METHODS
+from sqra_nb.panels.setups import GRID_KINDS
 
-METHODS = ["exact", "rectangular", "hexagonal", "neighbors", "minimization"]
-GRIDS = ["Voronoi", "hexagonal", "random bins", "rectangular"]
+Sweep = dict[str, Sequence[Any]]
+
 LAGS = [0.03, 0.05, 0.1, 0.15, 0.2, 0.25, 0.35, 0.5, 0.7, 1, 1.5, 2, 3, 4, 6, 10, 20]
 BOTH = [False, True]
 
@@ -50,7 +52,7 @@ SWEEPS: dict[str, list[Sweep]] = {
         {"x": [-1.2, -0.9, -0.6, -0.3, 0], "y": [-2.8, -2.2, -1.9, -1.6, -1.3]},
         {"x": [-1.2, -0.9, -0.6, -0.3, 0], "y": [-2.8, -1.9], "grid": ["hexagonal"]},
     ],
-    "free_diffusion": [{"grid": GRIDS, "bins": [5, 10, 20, 30], "periodic": BOTH}],
+    "free_diffusion": [{"grid": GRID_KINDS, "bins": [5, 10, 20, 30], "periodic": BOTH}],
     # Chapter 3
     "flux_roots": [
         {"tau": LAGS, "sigma": [0.5, 1]},
